@@ -1,0 +1,18 @@
+"""Raspberry Pi Pico 2, on its Arm cores."""
+
+NAME = "pico2"
+PORT = "rp2"
+ARCH = "armv7m"
+
+WIRING = {"uart": 0, "tx": 0, "rx": 1, "txen": 2}
+# GP23 to GP25 and GP29 belong to the power supply and the LED.
+PINS = tuple(range(23)) + (26, 27, 28)
+# UART: the pins that can be its TX, and its RX
+UARTS = {0: ((0, 12, 16, 28), (1, 13, 17)), 1: ((4, 8, 20), (5, 9, 21))}
+
+WATCHDOG_BASE = 0x400D8000
+
+# The littlefs area of the official MicroPython image, and its UF2 family
+FS_OFFSET = 0x100000
+FS_BLOCKS = 768
+UF2_FAMILY = 0xE48BFF59

@@ -1,0 +1,9 @@
+"""Poll Modbus gas sensors on an RS485 wire. Only the names below are public."""
+
+from .controller import Controller
+from .errors import Error
+from .reading import Channel, Reading
+from .service import run
+from .version import VERSION
+
+__all__ = ("VERSION", "Channel", "Controller", "Error", "Reading", "run")

@@ -1,0 +1,64 @@
+"""Commands that steer the controller itself."""
+
+from binascii import hexlify
+
+from ..compat import TYPE_CHECKING, Json
+from ..errors import Error
+from ..values import address
+
+if TYPE_CHECKING:
+    from ..modbus.line import Line
+    from .job import Job
+
+
+def pause_command(job: "Job") -> Json:
+    job.core.streaming = False
+    return {}
+
+
+def resume_command(job: "Job") -> Json:
+    job.core.streaming = True
+    return {}
+
+
+def trace_command(job: "Job") -> Json:
+    def report(direction: str, data: bytes, line: "Line") -> None:
+        job.core.event("frame", dir=direction, hex=hexlify(data).decode(), line=str(line))
+
+    job.require_bus()
+    job.core.master.on_traffic = report if job.flag("on") else None
+    return {}
+
+
+def cancel_command(job: "Job") -> Json:
+    core, addr = job.core, job.get("addr", address)
+    cancelled, finishing = [], []
+    for other in core.jobs[:]:
+        if addr is None or addr in other.claimed:
+            if other.committed:
+                finishing.append(other.cmd)
+            else:
+                cancelled.append(other.cmd)
+                other.abort(Error("cancelled", other.cmd + " was cancelled"))
+    if addr is None and core.scan:
+        core.scan.stop()
+        cancelled.append("scan")
+    return {"cancelled": cancelled, "finishing": finishing}
+
+
+def confirm_command(job: "Job") -> Json:
+    addr = job.get("addr", address)
+    for other in job.core.jobs:
+        if addr in other.claimed and other.confirmed is False:
+            other.confirmed = True
+            return {}
+    raise Error("not_ready", "nothing at address %d is waiting for confirm" % addr)
+
+
+def reboot_command(job: "Job") -> Json:
+    if not job.core.can_reboot:
+        raise Error("unsupported", "only the firmware's own main loop on a board can reboot")
+    if any(other.committed for other in job.core.jobs):
+        raise Error("busy", "a write to a sensor is under way; wait for its reply")
+    job.core.reboot_wanted = True
+    return {}

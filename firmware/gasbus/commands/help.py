@@ -1,0 +1,44 @@
+"""The help command."""
+
+from ..compat import TYPE_CHECKING, Json
+from ..json_writer import Raw
+from . import COMMANDS
+
+if TYPE_CHECKING:
+    from .job import Job
+
+_PURPOSES = (
+    ("help", "List the commands"),
+    ("hello", "Versions, board and reset cause"),
+    ("info", "List the sensors, or ask one for its details"),
+    ("read", "The latest readings"),
+    ("stats", "Counters of the bus, the sensors and the console"),
+    ("pause", "Stop streaming readings; polling goes on"),
+    ("resume", "Stream readings again"),
+    ("trace", "Report the frames on the wire as events"),
+    ("cancel", "Stop what is running, or only that for one sensor"),
+    ("confirm", "Let a calibration started with ask go ahead"),
+    ("reboot", "Reset the board"),
+    ("scan", "Find sensors"),
+    ("get_config", "The running config"),
+    ("set_config", "Replace the config, or one key"),
+    ("save", "Write the running config to flash"),
+    ("zero", "Set the zero point"),
+    ("span", "Set the span"),
+    ("factory_reset", "Restore factory calibration"),
+    ("auto_zero", "Run the automatic zero now"),
+    ("history", "Past calibrations, newest first"),
+    ("set_address", "Move a sensor to another address"),
+    ("settings", "A sensor's settings and what each allows"),
+    ("set", "Change a sensor's setting"),
+    ("restart", "Restart a sensor"),
+    ("restore_defaults", "Reset all of a sensor's settings"),
+    ("read_registers", "Read raw registers"),
+    ("write_register", "Write a raw register"),
+)
+
+
+def help_command(job: "Job") -> Json:
+    entry = b'{"name":"%s","args":"%s","help":"%s"}'
+    fields = [(name.encode(), COMMANDS[name][1].encode(), why.encode()) for name, why in _PURPOSES]
+    return {"commands": [Raw(entry % each) for each in fields]}

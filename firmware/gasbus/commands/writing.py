@@ -1,0 +1,101 @@
+"""Carrying out planned calibration writes.
+
+Each write is sent once and never repeated; reading back decides whether it took effect.
+"""
+
+from ..adjust import adjuster_for
+from ..adjust.base import Write
+from ..compat import TYPE_CHECKING, Any, Json, Procedure, const
+from ..errors import Error, NoAnswer, Refusal
+from .history import record
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from ..devices.base import Device
+    from ..sensor import Sensor
+    from .job import Job
+
+_READ_BACK_ATTEMPTS = const(4)
+_WORKING_MS = const(500)  # for a device to work out and store a value
+
+
+def persistently(procedure: "Callable[[], Procedure]") -> Procedure:
+    """Reads after a write get several chances, since they alone can say what happened."""
+    for _ in range(_READ_BACK_ATTEMPTS - 1):
+        try:
+            return (yield from procedure())
+        except NoAnswer:
+            yield _WORKING_MS
+    return (yield from procedure())
+
+
+def carry_out(
+    job: "Job", sensor: "Sensor", device: "Device", plan: "list[Write]", entry: Json, then: Any
+) -> Procedure:
+    """Write, run the procedure `then`, and put `entry` into the history whatever happens."""
+    if not (yield from device.is_unchanged()) or sensor.clash:
+        raise Error("offline", "the sensor at address %d has changed; start again" % sensor.addr)
+    entry.update(addr=sensor.addr, model=device.model, serial=device.identity()[2])
+    entry.update(written=[], result="ok")
+    job.committed = True
+    doubted, sensor.unconfirmed = sensor.unconfirmed, True
+    try:
+        try:
+            yield from _write_all(device, plan, entry["written"])
+        except _NotApplied as failure:
+            sensor.unconfirmed = doubted or failure.partly
+            raise
+        sensor.unconfirmed = False
+        yield from then
+    except Error as error:
+        if isinstance(error, (NoAnswer, Refusal)):
+            error = Error(
+                "unconfirmed",
+                "a write was sent, but then: %s. Check the sensor with gas" % error.message,
+            )
+        entry["result"] = error.code
+        raise error
+    finally:
+        job.committed = False
+        record(job, entry)
+
+
+class _NotApplied(Error):
+    def __init__(self, write: Write, partly: bool) -> None:
+        state = "the calibration is half changed" if partly else "nothing has changed"
+        super().__init__(
+            "write_failed",
+            "register %d did not take the write, and %s; try again" % (write.register, state),
+        )
+        self.partly = partly
+
+
+def _write_all(device: "Device", plan: "list[Write]", written: "list[Json]") -> Procedure:
+    for index, write in enumerate(plan):
+        if (yield from _write_one(device, write, written)):
+            continue
+        partly = False
+        for earlier in plan[:index]:
+            undo = None if earlier.undo is None else Write(earlier.register, earlier.undo)
+            if undo is None or not (yield from _write_one(device, undo, written)):
+                partly = True
+        raise _NotApplied(write, partly)
+
+
+def _write_one(device: "Device", write: Write, written: "list[Json]") -> Procedure:
+    def read_register() -> Procedure:
+        return (yield device.link.read(write.register))[0]
+
+    old = (yield from persistently(read_register)) if write.trigger else None
+    note: Json = {"register": write.register, "value": write.value}
+    written.append(note)
+    try:
+        acknowledged = yield from adjuster_for(device).write(write.register, write.value)
+    except (NoAnswer, Refusal):  # of an unlock, or of a value that may be applied all the same
+        acknowledged = False
+    yield _WORKING_MS
+    new = note["read_back"] = yield from persistently(read_register)
+    if write.trigger:
+        return acknowledged or new != old
+    return new == write.value & 0xFFFF

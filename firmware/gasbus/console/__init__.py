@@ -1,0 +1,1 @@
+"""The line protocol: bytes in to commands, messages out to bytes."""

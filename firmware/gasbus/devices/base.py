@@ -1,0 +1,121 @@
+"""What a sensor family provides. docs/architecture.md walks through adding one."""
+
+from ..compat import TYPE_CHECKING, Any, Json, Procedure
+from ..errors import NoAnswer, Refusal
+from ..fixed import Fixed
+from ..status import HEALTHY, OUT_OF_RANGE, Status, from_bits
+
+if TYPE_CHECKING:
+    from ..modbus.request import Link, Request
+
+
+class Scale:
+    """What the integers of one channel mean. A `full_scale` of 0 is unknown."""
+
+    def __init__(self, gas: "str | None", unit: "str | None", places: int, full_scale: int) -> None:
+        self.gas = gas
+        self.unit = unit
+        self.places = places
+        self.full_scale = full_scale
+
+    def exact(self, raw: int) -> Fixed:
+        return Fixed(raw, self.places)
+
+    def summary(self) -> Json:
+        full_scale = self.exact(self.full_scale) if self.full_scale else None
+        return {"gas": self.gas, "unit": self.unit, "range": full_scale}
+
+
+class Device:
+    model = ""
+    adjuster = ""  # its module in `adjust`, if it can be written to
+    status_bits: "dict[int, tuple[str, str]]" = {}
+    extras: "tuple[tuple[str, int], ...]" = ()  # key and decimal places of further values
+    limits_pct = (-10, 110)  # the specified range, in percent of full scale
+    fingerprint: Any = None  # changes when the device is swapped
+    status = HEALTHY  # of the last `read`; the same object until something changes
+    _judged = -1
+
+    def __init__(self, link: "Link", scales: "list[Scale]") -> None:
+        self.link = link
+        self.scales = scales
+
+    def status_word(self) -> int:
+        return self._judged >> 2 & 0xFFFF
+
+    def identity(self) -> "tuple[str | None, str | None, str | None]":
+        """Type, firmware version and serial number."""
+        return None, None, None
+
+    def read(self) -> Procedure:
+        """One integer per channel, then one (or None) per extra. Ends by calling `judge`."""
+        raise NotImplementedError
+
+    def identity_request(self) -> "Request":
+        """A read whose answer changes when the device is swapped."""
+        raise NotImplementedError
+
+    def refresh(self) -> Procedure:
+        """Read the values that change slowly."""
+        yield from ()
+
+    def describe(self) -> Procedure:
+        """What `info` shows beyond `summary`."""
+        yield from ()
+        return {}
+
+    def decode(self, word: int) -> Status:
+        return from_bits(word, self.status_bits)
+
+    def judge(self, word: int, raw: "tuple[Any, ...]") -> None:
+        """Set `status` from the status word and the range: not every device flags the latter."""
+        low, high = self.limits_pct
+        beyond = index = 0
+        while index < len(self.scales):
+            full_scale = self.scales[index].full_scale
+            if full_scale and not low * full_scale <= 100 * raw[index] <= high * full_scale:
+                beyond |= 1 if raw[index] < 0 else 2
+            index += 1
+        key = word << 2 | beyond
+        if key != self._judged:
+            status = self.decode(word)
+            if beyond & 1 and status.has_value:
+                status = status.plus(OUT_OF_RANGE, "under_range")
+            if beyond & 2 and status.has_value:
+                status = status.plus(OUT_OF_RANGE, "over_range")
+            self._judged, self.status = key, status
+
+    def is_unchanged(self) -> Procedure:
+        return (yield from optional(self.identity_request())) == self.fingerprint
+
+    def summary(self) -> Json:
+        device_type, firmware, serial = self.identity()
+        # A line's own `type` key says what kind of line it is.
+        return {
+            "model": self.model,
+            "device_type": device_type,
+            "serial": serial,
+            "firmware": firmware,
+            "channels": [scale.summary() for scale in self.scales],
+        }
+
+    def calibration(self, channel: int) -> Procedure:
+        """The calibration registers of a channel (from 0), by name."""
+        yield from ()
+        return {}
+
+
+def optional(request: "Request") -> Procedure:
+    """The answer, or None if the device refuses the request."""
+    try:
+        return (yield request)
+    except Refusal:
+        return None
+
+
+def expendable(request: "Request") -> Procedure:
+    """The first value of the answer, or None if there is none."""
+    try:
+        return (yield request)[0]
+    except (NoAnswer, Refusal):
+        return None

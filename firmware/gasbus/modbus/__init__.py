@@ -1,0 +1,1 @@
+"""A Modbus master for one half-duplex wire."""

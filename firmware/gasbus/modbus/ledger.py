@@ -1,0 +1,113 @@
+"""Replies that are still owed, so that a late one is never taken for another answer.
+
+A Modbus reply does not say which request it answers. After a request goes unanswered, no
+other request whose reply would look the same goes to that address until
+
+- `late_ms` have passed, which covers late replies that arrive in any order, and
+- the device has answered a later request that looks different (a fence). A device answers in
+  order, so this covers a backlog of up to `_FORGET_MS`.
+
+Times are uptime in milliseconds.
+"""
+
+from ..compat import const
+from .request import Request
+
+_FORGET_MS = const(30_000)
+
+
+class _Debt:
+    def __init__(self, request: Request) -> None:
+        self.head = request.head
+        self.frame = request.frame
+        self.replies = 0  # how many may still arrive
+        self.late_until = 0
+        self.forget_at = 0
+        self.fenced = False
+
+
+class Ledger:
+    def __init__(self, late_ms: int) -> None:
+        self.late_ms = late_ms
+        self.debts: dict[int, list[_Debt]] = {}  # by address
+
+    def obstacle(self, request: Request, is_retry: bool, now: int) -> "Request | int":
+        """What must come before `request`: a fence, a wait in milliseconds, or nothing (0)."""
+        self._prune(request.link.addr, now)
+        if not request.layout:
+            # An answer from before a write must not pass for its read-back, and neither
+            # for its refusal.
+            debts = self.debts.get(request.link.addr, ())
+            wait = max([now] + [debt.late_until for debt in debts]) - now
+            if wait:
+                return wait
+        debt = self._debt(request)
+        if debt is None:
+            return 0
+        if debt.frame == request.frame and (
+            request.constant or (is_retry and now < debt.late_until)
+        ):
+            return 0
+        if now < debt.late_until:
+            return debt.late_until - now
+        return self._fence(request) or debt.forget_at - now
+
+    def unanswered(self, request: Request, now: int) -> None:
+        for addr in list(self.debts):
+            self._prune(addr, now)
+        debt = self._debt(request)
+        if debt is None:
+            debt = _Debt(request)
+            self.debts.setdefault(request.link.addr, []).append(debt)
+        debt.replies = min(debt.replies + 1, 8)
+        self._renew(debt, request, now)
+
+    def answered(self, request: Request, now: int) -> None:
+        debt = self._debt(request)
+        if debt is None:
+            for earlier in self.debts.get(request.link.addr, ()):
+                earlier.fenced = True
+        else:
+            # That may have been the earlier reply, with this request's still to come.
+            self._renew(debt, request, now)
+
+    def explains(self, body: bytes) -> bool:
+        """Whether a reply that nobody is waiting for was owed."""
+        for debt in self.debts.get(body[0], ()):
+            if debt.replies and (body.startswith(debt.head) or body[1] == debt.head[1] | 0x80):
+                debt.replies -= 1
+                return True
+        return False
+
+    def _renew(self, debt: _Debt, request: Request, now: int) -> None:
+        debt.fenced = False
+        debt.late_until = now + self.late_ms
+        # Without a fence only time can settle a debt. This also keeps a scan's memory small.
+        debt.forget_at = debt.late_until + (_FORGET_MS if request.link.fence else 0)
+
+    def _debt(self, request: Request) -> "_Debt | None":
+        for debt in self.debts.get(request.link.addr, ()):
+            if debt.head == request.head:
+                return debt
+        return None
+
+    def _fence(self, request: Request) -> "Request | None":
+        link = request.link
+        if link.fence:
+            function, register, longest = link.fence
+            for count in range(longest, 0, -1):
+                fence = link.read(register, "%dH" % count, function)
+                if self._debt(fence) is None:
+                    return fence
+        return None
+
+    def _prune(self, addr: int, now: int) -> None:
+        debts = self.debts.get(addr, ())
+        for debt in debts:
+            if now >= debt.late_until:
+                kept = [d for d in debts if now < (d.late_until if d.fenced else d.forget_at)]
+                if kept:
+                    self.debts[addr] = kept
+                else:
+                    del self.debts[addr]
+                return

@@ -1,0 +1,1 @@
+"""The only code that touches a real clock, pin, file or stream."""

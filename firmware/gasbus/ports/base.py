@@ -1,0 +1,100 @@
+"""What the controller needs from the platform that it runs on."""
+
+import sys
+
+from ..compat import TYPE_CHECKING, Json
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from ..modbus.line import Line
+    from .files import Files
+
+
+class Wire:
+    """A half-duplex serial line."""
+
+    any: "Callable[[], int]"  # how many received bytes are waiting
+    read: "Callable[[int], bytes]"  # exactly that many of them
+
+    def configure(self, line: "Line") -> None:
+        """Raises NoAnswer if the hardware cannot do these settings."""
+        raise NotImplementedError
+
+    def send(self, frame: bytes) -> None:
+        """Returns when the last stop bit is out and the driver is off."""
+        raise NotImplementedError
+
+    def wait(self, microseconds: int, count: int) -> int:
+        """Sleep, but only until `count` bytes are waiting (if that is not 0). Returns `any()`."""
+        raise NotImplementedError
+
+
+class Heap:
+    """CPython's needs no care."""
+
+    def collect(self) -> None:
+        """Called before lasting objects are made.
+
+        MicroPython never moves an object. Made amid garbage, they would cut the heap into
+        pieces too small for a long reply.
+        """
+
+    def tend(self) -> None:
+        """Called whenever there is a moment to spare."""
+
+    def free(self) -> "int | None":
+        return None
+
+
+class Port:
+    board = ""
+    reset_cause = "start"
+    can_reset = False
+    longest_sleep_us = 25_000  # console input is noticed within this time
+
+    heap = Heap()
+    files: "Files"
+    ticks_ms: "Callable[[], int]"  # only the low 30 bits count
+    ticks_us: "Callable[[], int]"
+    sleep_us: "Callable[[int], None]"
+    # The next byte from the host, or -1.
+    console_read: "Callable[[], int]"
+    # Never blocks for long. Returns how many bytes were taken, or -1 if some were lost.
+    console_write: "Callable[[bytes], int]"
+
+    def check_pins(self, config: Json) -> None:
+        """Raises Error if the config's pins do not suit this platform."""
+
+    def open_wire(self, bus: Json) -> Wire:
+        raise NotImplementedError
+
+    def open_valve_pin(self, pin: int, active_high: bool) -> None:
+        """Drive the pin to its closed level."""
+
+    def set_valve(self, is_open: bool) -> None:
+        pass
+
+    def make_safe(self) -> None:
+        """Transmitter off, valve closed."""
+        self.set_valve(False)
+
+    def take_console(self, taken: bool) -> None:
+        """While taken, Ctrl-C arrives through `console_read`."""
+
+    def set_watchdog(self, timeout_ms: int) -> None:
+        """0 stops it."""
+
+    def feed_watchdog(self) -> None:
+        pass
+
+    def reset(self) -> None:
+        pass
+
+    def trace(self, exception: Exception) -> str:
+        """The end of the traceback."""
+        return ""
+
+    def python(self) -> str:
+        version = sys.implementation.version
+        return "%s %d.%d.%d" % (sys.implementation.name, version[0], version[1], version[2])

@@ -1,0 +1,123 @@
+"""A MicroPython board, as its file in boards/ describes it."""
+
+import io
+import sys
+import time
+
+import machine
+import micropython
+
+from ..compat import Any, Json, const
+from ..errors import Error
+from .base import Port
+from .files import Files
+from .heap import BoardHeap
+from .stdio import Input
+from .uart import UartWire
+
+_TRACE_CHARACTERS = const(400)
+
+
+def _board_file() -> Any:
+    try:
+        return __import__("gasbus_board")  # put there by a build
+    except ImportError:
+        from ..board_names import board_for
+
+        name = board_for(sys.implementation._machine)
+        return __import__("gasbus_boards." + name, None, None, ("NAME",))
+
+
+class BoardPort(Port):
+    can_reset = True
+
+    def __init__(self) -> None:
+        board = self._board = _board_file()
+        chip = self._chip = __import__("gasbus.ports." + board.PORT, None, None, ("Output",))
+        self.board = board.NAME
+        self.reset_cause = chip.reset_cause(board)
+        self.longest_sleep_us = chip.LONGEST_SLEEP_US
+        self.files = Files()
+        self.ticks_ms = time.ticks_ms  # type: ignore[assignment]
+        self.ticks_us = time.ticks_us  # type: ignore[assignment]
+        self.sleep_us = time.sleep_us
+        self.console_read = Input().read
+        self.console_write = chip.Output().write
+        self.heap = BoardHeap()
+        self._wire: UartWire | None = None
+        self._valve: machine.Pin | None = None
+        self._valve_active_high = True
+        self._watchdog: machine.WDT | None = None
+
+    def check_pins(self, config: Json) -> None:
+        board = self._board
+        bus = self._with_board_pins(config["bus"])
+        if bus["uart"] not in board.UARTS:
+            raise _bad("bus.uart", sorted(board.UARTS))
+        tx_pins, rx_pins = board.UARTS[bus["uart"]] or (board.PINS, board.PINS)
+        taken: dict[int, str] = {}
+        for key, pin, allowed in (
+            ("bus.tx", bus["tx"], tx_pins),
+            ("bus.rx", bus["rx"], rx_pins),
+            ("bus.txen", bus["txen"], board.PINS),
+            ("auto_zero.valve_pin", config["auto_zero"]["valve_pin"], board.PINS),
+        ):
+            if pin is None:
+                continue
+            if pin not in allowed:
+                raise _bad(key, allowed)
+            if pin in taken:
+                raise Error("bad_config", "%s and %s are both pin %d" % (taken[pin], key, pin))
+            taken[pin] = key
+        if self._wire and config["auto_zero"]["valve_pin"] in self._wire.pins:
+            raise Error("bad_config", "auto_zero.valve_pin is the bus's until the next reboot")
+
+    def open_wire(self, bus: Json) -> UartWire:
+        self._wire = self._chip.Wire(self._with_board_pins(bus))
+        assert self._wire
+        return self._wire
+
+    def open_valve_pin(self, pin: int, active_high: bool) -> None:
+        self.set_valve(False)
+        self._valve_active_high = active_high
+        self._valve = machine.Pin(pin, machine.Pin.OUT, value=not active_high)
+
+    def set_valve(self, is_open: bool) -> None:
+        if self._valve:
+            self._valve(is_open == self._valve_active_high)
+
+    def make_safe(self) -> None:
+        if self._wire:
+            self._wire.txen(0)
+        self.set_valve(False)
+
+    def take_console(self, taken: bool) -> None:
+        micropython.kbd_intr(-1 if taken else 3)
+
+    def set_watchdog(self, timeout_ms: int) -> None:
+        if timeout_ms:
+            self._watchdog = machine.WDT(timeout=timeout_ms)
+        elif self._watchdog:
+            self._watchdog = None
+            self._chip.stop_watchdog(self._board)
+
+    def feed_watchdog(self) -> None:
+        if self._watchdog:
+            self._watchdog.feed()
+
+    def reset(self) -> None:
+        machine.reset()
+
+    def trace(self, exception: Exception) -> str:
+        text = io.StringIO()
+        sys.print_exception(exception, text)
+        return str(text.getvalue())[-_TRACE_CHARACTERS:]
+
+    def _with_board_pins(self, bus: Json) -> Json:
+        return dict(self._board.WIRING, **bus)
+
+
+def _bad(key: str, allowed: Any) -> Error:
+    return Error(
+        "bad_config", "%s must be one of %s on this board" % (key, ", ".join(map(str, allowed)))
+    )

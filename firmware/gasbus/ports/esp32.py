@@ -1,0 +1,36 @@
+"""What is particular to the ESP32 family."""
+
+import sys
+import time
+
+import machine
+
+from ..compat import Any, const
+from .paced import PacedOutput
+from .uart import UartWire
+
+# The console keeps 259 bytes of input, which at 115200 baud come in 22 ms.
+LONGEST_SLEEP_US = const(10_000)
+
+_DAY_MS = const(86_400_000)
+
+Wire = UartWire
+
+
+def reset_cause(board: Any) -> str:
+    causes = {
+        machine.PWRON_RESET: "power_on",  # or a brown-out
+        machine.WDT_RESET: "watchdog",
+        machine.HARD_RESET: "software",  # or a panic
+        machine.SOFT_RESET: "soft_reset",
+    }
+    return causes.get(machine.reset_cause(), "other")
+
+
+def stop_watchdog(board: Any) -> None:
+    """It cannot be stopped, only given a timeout that no file copy outlasts."""
+    machine.WDT(timeout=_DAY_MS)
+
+
+def Output() -> PacedOutput:  # noqa: N802 - the same name as rp2's class
+    return PacedOutput(sys.stdout.buffer.write, time.ticks_ms)  # type: ignore[arg-type]

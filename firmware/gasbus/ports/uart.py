@@ -1,0 +1,88 @@
+"""The RS485 wire on a `machine.UART`, with the driver switched by a pin."""
+
+import time
+from time import sleep_ms
+
+from machine import UART, Pin
+
+from ..compat import TYPE_CHECKING, Any, Json, const
+from .base import Wire
+
+if TYPE_CHECKING:
+    from ..modbus.line import Line
+
+# Typed as a plain integer: differences are masked here, not left to `ticks_diff`.
+ticks_us: Any = time.ticks_us
+
+_MASK = const(0x3FFFFFFF)
+_NAP_US = const(2100)  # the longest that `sleep_ms(1)` takes
+_EAGER_US = const(6000)  # a sensor that has not started by then is not waited for wide awake
+
+
+class UartWire(Wire):
+    def __init__(self, bus: Json) -> None:
+        self.pins = (bus["tx"], bus["rx"], bus["txen"])
+        # A transceiver that switches by itself has no pin; `bool` is a harmless stand-in.
+        self.txen: Any = bool if bus["txen"] is None else Pin(bus["txen"], Pin.OUT, value=0)
+        # Constructed once: before 1.27, doing it again leaks on the ESP32.
+        self.uart = UART(bus["uart"], 9600, tx=Pin(bus["tx"]), rx=Pin(bus["rx"]))
+        self.any = self.uart.any
+        self.read = self.uart.read  # type: ignore[assignment]
+        self.char_us = 1042
+        self.sent_at = 0
+
+    def configure(self, line: "Line") -> None:
+        bits, parity, stop = line.framing[0], line.framing[1], line.framing[2]
+        self.uart.init(
+            line.baud,
+            bits=int(bits),
+            parity=None if parity == "N" else "EO".index(parity),
+            stop=int(stop),
+            timeout=0,
+            timeout_char=0,  # makes the ESP32 hand over each byte as it comes
+        )
+        self.char_us = line.char_us
+
+    def send(self, frame: bytes) -> None:
+        # Nothing here allocates, so no garbage collection can start while the driver is on.
+        uart, txen = self.uart, self.txen
+        try:
+            txen(1)
+            uart.write(frame)
+            uart.flush()
+        finally:
+            txen(0)
+        self.sent_at = ticks_us()
+
+    def wait(self, microseconds: int, count: int) -> int:
+        waiting, start = self.any, ticks_us()
+        while True:
+            have = waiting()
+            if 0 < count <= have:
+                return have
+            left = microseconds - ((ticks_us() - start) & _MASK)
+            if left <= 0:
+                return have
+            if left > _NAP_US:
+                if count:
+                    self._nap(count, have, left)
+                elif self.idle(left // 1000 - 1):
+                    return self.any()
+
+    def idle(self, milliseconds: int) -> bool:
+        """Sleep. True if the console has cut that short."""
+        sleep_ms(milliseconds)
+        return False
+
+    def _nap(self, count: int, have: int, left_us: int) -> None:
+        """Sleep, unless that could mean missing the moment when the reply ends."""
+        waited_us = (ticks_us() - self.sent_at) & _MASK
+        least_ms = (count - have - 1) * self.char_us // 1000 - 1
+        if least_ms > 0:
+            sleep_ms(min(least_ms, left_us // 1000 - 1))
+        elif waited_us > _EAGER_US + 2 * count * self.char_us:
+            sleep_ms(1)
+        else:
+            for _ in range(16):
+                if self.any() >= count:
+                    break

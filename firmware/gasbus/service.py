@@ -1,0 +1,102 @@
+"""The firmware's main loop: a controller with a console, a watchdog and a way back from bugs."""
+
+from .clock import since
+from .compat import TYPE_CHECKING, Json, const
+from .controller import Controller
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from .ports.base import Port
+
+_FEED_EVERY_MS = const(100)
+_CRASH_LIMIT = const(5)  # this many within _CRASH_WINDOW_MS reset the board
+_CRASH_WINDOW_MS = const(60_000)
+_LAST_WORDS_MS = const(300)
+
+
+def run(config: "Json | None" = None, *, port: "Port | None" = None) -> None:
+    """Run the firmware until Ctrl-C."""
+    service = Service(Controller(config, port=port, console=True))
+    port = service.port
+    try:
+        port.take_console(True)
+        service.run_while(lambda: True)
+    finally:
+        port.set_watchdog(0)  # first, or it would reset the board under mpremote
+        port.take_console(False)
+        service.stop()
+
+
+class Service:
+    def __init__(self, controller: Controller) -> None:
+        self.controller = controller
+        self.core = controller._core
+        self.port = self.core.port
+        self.core.can_reboot = self.port.can_reset
+        self._watchdog_ms = 0
+        self._tended_at = self.port.ticks_ms() - _FEED_EVERY_MS
+        self._crashes: list[int] = []
+
+    def run_while(self, condition: "Callable[[], object]") -> None:
+        while condition():
+            try:
+                self._turn()
+            except Exception as exception:
+                self._survive(exception)
+
+    def stop(self) -> None:
+        self.controller.close()
+        self._flush()
+
+    def _turn(self) -> None:
+        """One step, then sleep until something is due."""
+        core, controller = self.core, self.controller
+        controller.step()
+        if not (core.running and core.master.about_to_send):
+            self._tend()
+        if not core.running:
+            self.port.sleep_us(controller._wait_us)
+        elif controller._wait_us:
+            core.master.sleep(controller._wait_us)
+
+    def _tend(self) -> None:
+        core, port = self.core, self.port
+        now = port.ticks_ms()
+        if since(self._tended_at, now) < _FEED_EVERY_MS:
+            return
+        self._tended_at = now
+        if core.reboot_wanted:
+            self._reset()
+        if self._watchdog_ms != core.config["watchdog_ms"]:
+            self._watchdog_ms = core.config["watchdog_ms"]
+            port.set_watchdog(self._watchdog_ms)
+        # No transaction outlasts two timeouts and 3 s, and a poll waits for two at the most.
+        patience_ms = 4 * core.config["bus"]["timeout_ms"] + 7000
+        if not core.running or since(core.scheduler.progress_at, now) < patience_ms:
+            port.feed_watchdog()
+
+    def _survive(self, exception: Exception) -> None:
+        now = self.core.uptime.now()
+        self._crashes = [t for t in self._crashes if now - t < _CRASH_WINDOW_MS] + [now]
+        try:
+            self.core.recover(exception)
+        except Exception:
+            self._reset()
+            raise
+        if len(self._crashes) >= _CRASH_LIMIT:
+            self._reset()
+            raise exception  # a PC cannot reset
+
+    def _reset(self) -> None:
+        self.port.make_safe()
+        try:
+            self.stop()
+        finally:
+            self.port.reset()
+
+    def _flush(self) -> None:
+        console, port = self.controller._console, self.port
+        start = port.ticks_ms()
+        while console and console.outbox.flush() and since(start, port.ticks_ms()) < _LAST_WORDS_MS:
+            port.sleep_us(1000)

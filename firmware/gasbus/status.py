@@ -1,0 +1,46 @@
+"""Quality, and how a device's reasons fold into it."""
+
+GOOD = "good"
+DEGRADED = "degraded"
+OUT_OF_RANGE = "out_of_range"
+WARMUP = "warmup"
+CALIBRATING = "calibrating"
+SELF_TEST = "self_test"  # reported as warmup, with no value
+FAULT = "fault"
+OFFLINE = "offline"
+
+_BEST_FIRST = (GOOD, DEGRADED, OUT_OF_RANGE, WARMUP, CALIBRATING, SELF_TEST, FAULT, OFFLINE)
+
+
+class Status:
+    """The worst of some levels, with the flags that led to it. It never changes once made."""
+
+    def __init__(self, level: str = GOOD, flags: "tuple[str, ...]" = ()) -> None:
+        self.level = level
+        self.flags = flags
+        self.quality = WARMUP if level == SELF_TEST else level
+        self.has_value = level not in (SELF_TEST, FAULT, OFFLINE)
+
+    def plus(self, level: str, flag: str = "") -> "Status":
+        worst = _BEST_FIRST[max(_BEST_FIRST.index(level), _BEST_FIRST.index(self.level))]
+        is_new = flag and flag not in self.flags
+        return Status(worst, self.flags + (flag,) if is_new else self.flags)
+
+
+HEALTHY = Status()
+
+
+def from_bits(word: int, bits: "dict[int, tuple[str, str]]") -> Status:
+    """`bits` maps a bit to its flag and level. A bit that the manual leaves out is a warning."""
+    status = HEALTHY
+    for bit in range(16):
+        if word >> bit & 1:
+            flag, level = bits.get(bit) or ("bit_%d" % bit, DEGRADED)
+            if level != GOOD:
+                status = status.plus(level, flag)
+    return status
+
+
+def bit_names(word: int, bits: "dict[int, tuple[str, str]]") -> "list[str]":
+    """Every bit that is set, harmless ones included."""
+    return [bits[bit][0] if bit in bits else "bit_%d" % bit for bit in range(16) if word >> bit & 1]

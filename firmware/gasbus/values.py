@@ -1,0 +1,126 @@
+"""Checks for values that people type, shared by the config and the commands.
+
+A check takes a value and returns it in its one canonical form, or raises ValueError with the
+words that complete "must be ...".
+"""
+
+from .compat import TYPE_CHECKING, Any, Json
+from .errors import Error
+from .fixed import Fixed, parse_decimal
+from .json_writer import dumps
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    Check = Callable[[Any], Any]
+
+
+def _as_fixed(value: Any) -> "Fixed | None":
+    if isinstance(value, Fixed):
+        return value
+    if isinstance(value, bool) or not isinstance(value, (int, float, str)):
+        return None
+    text = str(value).strip().lower()
+    try:
+        return Fixed(int(text[2:], 16)) if text[:2] == "0x" else parse_decimal(text)
+    except ValueError:
+        return None
+
+
+def integer(low: int, high: int) -> "Check":
+    def check(value: Any) -> int:
+        exact = _as_fixed(value)
+        if exact is not None:
+            whole, rest = divmod(exact.digits, 10**exact.places)
+            if not rest and low <= whole <= high:
+                return int(whole)
+        raise ValueError("a whole number from %d to %d" % (low, high))
+
+    return check
+
+
+def number(low: int, high: int) -> "Check":
+    def check(value: Any) -> Fixed:
+        exact = _as_fixed(value)
+        if exact is None or exact.compare(Fixed(low)) < 0 or exact.compare(Fixed(high)) > 0:
+            raise ValueError("a number from %d to %d" % (low, high))
+        return exact
+
+    return check
+
+
+def choice(*options: Any) -> "Check":
+    """One of `options`, in any letter case."""
+
+    def check(value: Any) -> Any:
+        for option in options:
+            if isinstance(value, (int, str)) and str(value).strip().lower() == str(option).lower():
+                return option
+        raise ValueError("one of " + ", ".join([str(option) for option in options]))
+
+    return check
+
+
+def boolean(value: Any) -> bool:
+    word = str(value).lower() if isinstance(value, (bool, str)) else ""
+    if word not in ("true", "on", "yes", "false", "off", "no"):
+        raise ValueError("true or false")
+    return word in ("true", "on", "yes")
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str) or not 0 < len(value) <= 40:
+        raise ValueError("text of 1 to 40 characters")
+    return value
+
+
+def anything(value: Any) -> Any:
+    return value
+
+
+def nullable(check: "Check") -> "Check":
+    return lambda value: None if value is None else check(value)
+
+
+def several(check: "Check", most: int) -> "Check":
+    """A list, a single value, or values with commas between them."""
+
+    def check_each(value: Any) -> "list[Any]":
+        items = value.split(",") if isinstance(value, str) else value
+        items = items if isinstance(items, (list, tuple)) else [items]
+        if len(items) > most:
+            raise ValueError("at most %d values" % most)
+        return [check(item) for item in items]
+
+    return check_each
+
+
+address = integer(1, 247)
+
+
+def checked(check: "Check", value: Any, name: str, code: str = "bad_argument") -> Any:
+    try:
+        return check(value)
+    except ValueError as error:
+        if isinstance(value, (dict, list, tuple)):
+            given = "an object" if isinstance(value, dict) else "that list"
+        else:
+            given = '"%s"' % value[:40] if isinstance(value, str) else dumps(value).decode()
+        raise Error(code, "%s must be %s, not %s" % (name, error, given))
+
+
+def checked_object(checks: "dict[str, Check]", value: Any, prefix: str, code: str) -> Json:
+    """A copy of `value` with every member checked. An unknown key is an error."""
+    for key in value:
+        if key not in checks:
+            raise Error(code, 'unknown key "%s%s"; %s' % (prefix, str(key)[:40], hint(key, checks)))
+    return {key: checked(checks[key], value[key], prefix + key, code) for key in value}
+
+
+def hint(wrong: Any, known: Any) -> str:
+    """What to say about a name that is not among `known`."""
+    letters = set(str(wrong).lower())
+    close = sorted([(len(letters ^ set(name)), name) for name in known])
+    if close and close[0][0] <= 1:
+        return 'did you mean "%s"?' % close[0][1]
+    return "known are: " + (", ".join(sorted(known)) or "none")
