@@ -1,0 +1,92 @@
+"""What the firmware needs to run on a PC: a clock, files and a console."""
+
+import os
+import queue
+import time
+import traceback
+from collections import deque
+from pathlib import Path
+from typing import Any
+
+from gasbus import Error
+from gasbus.ports.base import Port
+from gasbus.ports.files import Files
+
+_TICKS = 1 << 30  # they wrap as on a board
+_CONSOLE_LINES = 256
+
+
+class Clock:
+    def __init__(self) -> None:
+        self._start = time.perf_counter()
+
+    def now(self) -> float:
+        return time.perf_counter() - self._start
+
+    def sleep_until(self, moment: float) -> None:
+        while (left := moment - self.now()) > 0:
+            time.sleep(left)
+
+
+class MemoryFiles(Files):
+    """For a controller that was given no config file."""
+
+    persistent = False
+
+    def __init__(self, config: bytes | None = None) -> None:
+        super().__init__()
+        self.contents = {} if config is None else {self.config_name: config}
+
+    def read(self, name: str, most: int) -> bytes | None:
+        data = self.contents.get(name)
+        return None if data is None else data[:most]
+
+    def write(self, name: str, data: bytes) -> None:
+        self.contents[name] = data
+
+
+def files_beside(config: Path) -> Files:
+    path = config.resolve()
+    return Files(str(path.parent) + os.sep, path.name)
+
+
+class HostPort(Port):
+    """Another thread may add to `typed` and take from `printed`."""
+
+    def __init__(self, clock: Clock, files: Files | None) -> None:
+        self.clock = clock
+        self.files = files or MemoryFiles()
+        self.typed: deque[int] = deque()
+        self.printed: queue.Queue[bytes] = queue.Queue(_CONSOLE_LINES)
+        self.stopping = False
+
+    def ticks_ms(self) -> int:
+        return int(self.clock.now() * 1e3) % _TICKS
+
+    def ticks_us(self) -> int:
+        return int(self.clock.now() * 1e6) % _TICKS
+
+    def sleep_us(self, microseconds: int) -> None:
+        self.clock.sleep_until(self.clock.now() + microseconds / 1e6)
+
+    def console_read(self) -> int:
+        if self.stopping:
+            raise KeyboardInterrupt
+        return self.typed.popleft() if self.typed else -1
+
+    def console_write(self, data: bytes) -> int:
+        try:
+            self.printed.put_nowait(data)
+        except queue.Full:
+            return 0
+        return len(data)
+
+    def check_pins(self, config: dict[str, Any]) -> None:
+        if config["auto_zero"]["enabled"]:
+            raise Error("bad_config", "auto_zero.enabled needs a board: a PC has no valve pin")
+
+    def trace(self, exception: Exception) -> str:
+        return "".join(traceback.format_exception(exception))[-800:]
+
+    def close(self) -> None:
+        """Release whatever the port holds."""

@@ -1,0 +1,82 @@
+"""Finding and opening serial ports, with errors that say what to do."""
+
+import contextlib
+import errno
+import os
+import sys
+
+import serial
+from serial.tools import list_ports
+
+from gasbus import Error
+
+# What a failing port raises. pyserial lets termios errors through.
+if sys.platform == "win32":
+    PORT_ERRORS: tuple[type[Exception], ...] = (OSError,)
+else:
+    import termios
+
+    PORT_ERRORS = (OSError, termios.error)
+
+RASPBERRY_PI, ESPRESSIF, MICROPYTHON = 0x2E8A, 0x303A, 0xF055
+_NATIVE_USB = (RASPBERRY_PI, ESPRESSIF, MICROPYTHON)
+_BRIDGES = (0x10C4, 0x1A86, 0x0403)  # CP210x, CH34x and FTDI: ESP32 boards, but adapters too
+
+
+def find_board() -> str:
+    ports = list_ports.comports()
+    boards = [p.device for p in ports if p.vid in _NATIVE_USB]
+    boards = boards or [p.device for p in ports if p.vid in _BRIDGES]
+    if not boards:
+        raise Error(
+            "no_board", "no board found; plug it in with a data cable, or name it with --port"
+        )
+    if len(boards) > 1:
+        listed = ", ".join(sorted(boards))
+        raise Error("several_boards", f"several boards found ({listed}); choose one with --port")
+    return boards[0]
+
+
+def open_port(name: str, baud: int, timeout: float) -> serial.SerialBase:
+    """Open without resetting an ESP32, which is held in reset while RTS is set and DTR is not.
+
+    Linux and macOS set both lines at once on opening, which is harmless, and TinyUSB boards
+    need DTR. Windows sets them one by one, so there DTR goes first and RTS never.
+    """
+    try:
+        port = serial.serial_for_url(name, baud, timeout=timeout, do_not_open=True)
+        port.write_timeout = 5
+        if sys.platform == "win32":
+            port.dtr, port.rts = _vendor(name) in _NATIVE_USB, False
+        else:
+            port.exclusive = True
+        port.open()
+    except ValueError as error:
+        raise Error("no_board", f"{name} is not a serial port: {error}") from error
+    except PORT_ERRORS as error:
+        raise _explained(name, error) from error
+    return port
+
+
+def close_port(port: serial.SerialBase) -> None:
+    with contextlib.suppress(*PORT_ERRORS):
+        port.close()
+
+
+def _vendor(name: str) -> int | None:
+    return next((p.vid for p in list_ports.comports() if p.device == name), None)
+
+
+def _explained(name: str, error: Exception) -> Error:
+    number = getattr(error, "errno", None)
+    if number in (errno.EBUSY, errno.EAGAIN) or "Access is denied" in str(error):
+        return Error("port_busy", f"{name} is busy; close the other program that has it open")
+    if number in (errno.EACCES, errno.EPERM):
+        return Error(
+            "no_permission",
+            f"no permission to open {name}; add yourself to its group "
+            "(sudo usermod -aG dialout $USER) and log in again",
+        )
+    if number == errno.ENOENT or (os.name == "nt" and "FileNotFound" in str(error)):
+        return Error("no_board", f"{name} does not exist; check the cable and the port's name")
+    return Error("no_board", f"cannot open {name} ({error}); check the port's name")
