@@ -1,0 +1,96 @@
+"""One drag-and-drop file: MicroPython, and a filesystem that holds the firmware."""
+
+import struct
+from collections.abc import Iterator
+from pathlib import Path
+from types import SimpleNamespace
+from typing import NamedTuple
+
+from littlefs import LittleFS, UserContext
+
+from gasbus import Error
+
+FLASH_BASE = 0x10000000
+BLOCK = 4096
+_PAYLOAD = 256
+_MAGIC = (0x0A324655, 0x9E5D5157, 0x0AB16F30)
+_HAS_FAMILY = 0x2000
+_LAYOUT = struct.Struct("<8I476sI")
+
+
+class Record(NamedTuple):
+    flags: int
+    address: int
+    size: int
+    number: int
+    total: int
+    family: int
+    data: bytes
+
+
+def records(uf2: bytes) -> Iterator[Record]:
+    if not uf2 or len(uf2) % _LAYOUT.size:
+        raise Error("bad_file", "that is not a UF2 file; download MicroPython's for your board")
+    for first, second, *fields, last in _LAYOUT.iter_unpack(uf2):
+        if (first, second, last) != _MAGIC:
+            raise Error("bad_file", "the UF2 file is damaged; download it again")
+        yield Record(*fields)
+
+
+def from_flash(image: bytes, offset: int, family: int) -> list[Record]:
+    """Unnumbered records that put `image` at `offset`."""
+    return [
+        Record(
+            _HAS_FAMILY, FLASH_BASE + offset + at, _PAYLOAD, 0, 0, family, piece.ljust(256, b"\xff")
+        )
+        for at in range(0, len(image), _PAYLOAD)
+        for piece in [image[at : at + _PAYLOAD]]
+    ]
+
+
+def to_flash(own: list[Record]) -> bytes:
+    """The flash contents from its start, padded to whole erase blocks."""
+    end = max(record.address + record.size for record in own) - FLASH_BASE
+    image = bytearray(b"\xff" * (-(-end // BLOCK) * BLOCK))
+    for record in own:
+        at = record.address - FLASH_BASE
+        image[at : at + record.size] = record.data[: record.size]
+    return bytes(image)
+
+
+def pack(own: list[Record], others: list[Record]) -> bytes:
+    numbered = [r._replace(number=n, total=len(own)) for n, r in enumerate(own)]
+    return b"".join(_LAYOUT.pack(*_MAGIC[:2], *r, _MAGIC[2]) for r in others + numbered)
+
+
+def open_filesystem(context: UserContext, blocks: int) -> LittleFS:
+    """With the parameters that MicroPython mounts it with."""
+    return LittleFS(context=context, block_size=BLOCK, block_count=blocks, prog_size=256)
+
+
+def filesystem(root: Path, blocks: int) -> bytes:
+    context = UserContext(BLOCK * blocks)
+    fs = open_filesystem(context, blocks)
+    for path in sorted(root.rglob("*")):
+        name = path.relative_to(root).as_posix()
+        if path.is_dir():
+            fs.mkdir(name)
+        else:
+            with fs.open(name, "wb") as file:
+                file.write(path.read_bytes())
+    return bytes(context.buffer)
+
+
+def combine(micropython: bytes, board: SimpleNamespace, root: Path) -> bytes:
+    everything = list(records(micropython))
+    own = [record for record in everything if record.family == board.UF2_FAMILY]
+    if not own:
+        raise Error("bad_file", f"that UF2 is not for a {board.NAME} (Arm); download the right one")
+    if not all(0 <= record.address - FLASH_BASE < board.FS_OFFSET for record in own):
+        raise Error("bad_file", "that UF2 holds more than MicroPython; use the official one")
+    # One run of addresses without holes: the RP2040's loader tracks erased sectors by record
+    # number, and goes wrong after a partly filled one.
+    image = to_flash(own).ljust(board.FS_OFFSET, b"\xff") + filesystem(root, board.FS_BLOCKS)
+    # Other families are markers for the RP2350's loader, and keep their own numbering.
+    others = [record for record in everything if record.family != board.UF2_FAMILY]
+    return pack(from_flash(image, 0, board.UF2_FAMILY), others)
