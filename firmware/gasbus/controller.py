@@ -9,7 +9,6 @@ from .reading import Reading
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from .console.console import Console
     from .ports.base import Port
 
 _IDLE_US = const(100_000)
@@ -39,7 +38,7 @@ class Controller:
         self.on_reading = on_reading
         self.on_event = on_event
         self._core = Core(port, config)
-        self._console: Console | None = None
+        self._console: Any = None
         self._wait_us = 0
         self._closed = False
         if console:

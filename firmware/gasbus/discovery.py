@@ -8,7 +8,7 @@ from . import devices
 from .compat import TYPE_CHECKING, Any, Json, Procedure, const, unload
 from .config.defaults import MAX_SENSORS, line_of
 from .devices import smartgas
-from .devices.base import optional
+from .devices.base import expendable, optional
 from .errors import Error, NoAnswer
 from .modbus.line import Line
 from .modbus.request import Link
@@ -17,9 +17,10 @@ from .task import Task
 if TYPE_CHECKING:
     from .core import Core
 
-_QUICK_TIMEOUT_MS = const(52)
+_QUICK_TIMEOUT_MS = const(51)
 _HEAD_START_MS = const(1000)  # lets the first sensors found be polled at once
-_SLACK_PCT = const(116)
+_SLACK_PCT = const(115)
+_MOST_IDENTIFYING_MS = const(250)
 _THOROUGH_PATIENCE_MS = const(2000)
 _PROGRESS_EVERY_MS = const(1000)
 _MAX_REPORTS = const(24)
@@ -42,6 +43,8 @@ class Scan:
         self._heard: list[int] = []  # addresses that answered out of turn
         self._reports: dict[int, Json] = {}
         self._reported_at = 0
+        self._asked_patiently = False
+        self._identifying_ms = 0  # how long the last sensor took
         core.scan = self
 
     @classmethod
@@ -61,7 +64,8 @@ class Scan:
             self._core.scan = None
 
     def heard(self, addr: int) -> None:
-        if addr in self._addresses and addr not in self._heard:
+        is_wanted = addr in self._addresses or addr == smartgas.ANY_LONE_EVO
+        if is_wanted and addr not in self._heard:
             self._heard.append(addr)
 
     def results(self) -> Json:
@@ -80,10 +84,13 @@ class Scan:
             start = uptime.now() + _HEAD_START_MS
             task.patience_ms = 0
             if not self._core.sensors:
-                yield from self._ask_lone_evo(line)
+                yield from self._ask_lone_evo(line, _QUICK_TIMEOUT_MS)
                 yield from self._visit_heard(task, line)
             for done, addr in enumerate(self._addresses):
-                task.patience_ms = max(0, start + done * slot_us // 1000 - uptime.now())
+                # Time is set aside to identify as many more sensors as there is room for.
+                room = min(MAX_SENSORS - len(self._core.sensors), len(self._addresses) - done)
+                due = start + done * slot_us // 1000 - room * self._identifying_ms
+                task.patience_ms = max(0, due - uptime.now())
                 yield from self._visit(task, addr, line, _QUICK_TIMEOUT_MS, False)
                 yield from self._visit_heard(task, line)
                 self._progress("quick", index, done)
@@ -118,22 +125,25 @@ class Scan:
         if not core.scan:
             unload("gasbus.commands.scan", "gasbus.discovery")
 
-    def _ask_lone_evo(self, line: Line) -> Procedure:
-        request = smartgas.lone_evo_request(Link(1, line))
-        request.constant = True  # and its retry repeats the first traffic after power-up
-        try:
-            answer = yield from optional(request)
-        except NoAnswer:
-            return
-        if answer:
-            self.heard(answer[0])  # only a hint: several EVOs answer this at once
+    def _ask_lone_evo(self, line: Line, timeout_ms: int) -> Procedure:
+        request = smartgas.lone_evo_request(line)
+        request.constant, request.retry, request.timeout_ms = True, False, timeout_ms
+        addr = yield from expendable(request)
+        if request.link.errors == {"timeout": 1}:  # it may have been learning the line settings
+            addr = yield from expendable(request)
+        if addr and addr != smartgas.ANY_LONE_EVO:
+            self.heard(addr)  # only a hint: several EVOs answer this at once
 
     def _visit_heard(self, task: Task, line: Line) -> Procedure:
         for _ in range(len(self._heard)):
             task.patience_ms = 0
             addr = self._heard.pop(0)
-            if addr not in self._reports:
-                yield from self._visit(task, addr, line, 0, False)
+            if addr != smartgas.ANY_LONE_EVO:
+                if addr not in self._reports:
+                    yield from self._visit(task, addr, line, 0, False)
+            elif not self._asked_patiently:
+                self._asked_patiently = True
+                yield from self._ask_lone_evo(line, 0)
 
     def _visit(self, task: Task, addr: int, line: Line, timeout_ms: int, common: bool) -> Procedure:
         core = self._core
@@ -151,11 +161,18 @@ class Scan:
                 return
             answer = None
         task.patience_ms = 0
+        started, junk = core.uptime.now(), core.master.junk
         try:
             if common or "checksum" in link.errors:
                 device = yield from devices.identify(link, {}, 3 if common else 0)
             else:
                 device = yield from devices.recognise(link, answer)
+            self._identifying_ms = min(core.uptime.now() - started, _MOST_IDENTIFYING_MS)
+            if core.master.junk != junk or addr in self._heard:
+                self._heard = [other for other in self._heard if other != addr]
+                yield from devices.listen_for_twin(device)
+                if addr in self._heard:
+                    raise devices.clash()
             self._adopt(device)
         except Error as error:
             if error.code == "checksum" and not (yield from self._always_damaged(link)):

@@ -150,6 +150,7 @@ class Scheduler:
         master, request = self.master, task.request
         assert request
         if request.link.addr in master.ledger.debts or not request.layout:
+            master.listen()  # while the ledger still knows what is owed
             is_retry = bool(task.damaged or task.silent)
             obstacle = master.ledger.obstacle(request, is_retry, self._uptime.now())
             if isinstance(obstacle, Request):
@@ -177,11 +178,15 @@ class Scheduler:
 
     def _choose(self) -> None:
         now = self._ticks_ms()
+        if self._next_turn is not None and self._next_turn >= len(self.turns):
+            self._end_cycle(now)
         if self._next_turn is None and until(self._cycle_due, now) <= 0:
             self._begin_cycle(now)
+        if self._next_turn is not None and not self._awaiting:
+            for index in range(self._next_turn, len(self.turns)):
+                self._give_turn(index, now)
+            self._end_cycle(now)
         self.wait_us = 0
-        while self._next_turn is not None and not self._awaiting:
-            self._give_turn(self._next_turn, now)
         if self._next_turn is None:
             self.progress_at = now
         if self._queue and not self._starved(now):
@@ -194,6 +199,7 @@ class Scheduler:
                     self._resume(task, None, None, False)
                 return
         if self._next_turn is None:
+            self.master.listen()
             self.wait_us = 1000 * self._idle_ms(now)
         else:
             self._give_turn(self._next_turn, now)
@@ -212,23 +218,21 @@ class Scheduler:
         if since(self._silence_at, now) > _COOLDOWN_MS:  # keep it from wrapping round
             self._silence_at = after(now, -_COOLDOWN_MS)
 
+    def _end_cycle(self, now: int) -> None:
+        self._next_turn = None
+        self.cycles += 1
+        self.cycle_ms = since(self._cycle_at, now)
+
     def _give_turn(self, index: int, now: int) -> None:
-        turns = self.turns
-        if index + 1 < len(turns):
-            self._next_turn = index + 1
-        else:
-            self._next_turn = None
-            self.cycles += 1
-            self.cycle_ms = since(self._cycle_at, now)
-        if index < len(turns):
-            task = turns[index]
-            if task.awaits_turn:
-                task.awaits_turn, task.has_turn = False, True
-                self._awaiting -= 1
-                self.progress_at = now
-                self._resume(task, None, None, True)
-            elif task.on_missed_turn:
-                task.on_missed_turn()
+        self._next_turn = index + 1
+        task = self.turns[index]
+        if task.awaits_turn:
+            task.awaits_turn, task.has_turn = False, True
+            self._awaiting -= 1
+            self.progress_at = now
+            self._resume(task, None, None, True)
+        elif task.on_missed_turn:
+            task.on_missed_turn()
 
     def _from_queue(self, now: int) -> "Task | None":
         polls_pending = self._next_turn is not None
@@ -243,8 +247,11 @@ class Scheduler:
             if waited >= task.patience_ms:
                 if not (polls_pending and cooling and (task.doubtful or task.silent)):
                     return task
-            elif not polls_pending and (request.timeout_ms or self.master.timeout_ms) < free_ms:
-                return task
+            elif not polls_pending:
+                fits = (request.timeout_ms or self.master.timeout_ms) < free_ms
+                # If it is going to delay the next cycle anyway, then now it delays it least.
+                if fits or waited + free_ms >= task.patience_ms:
+                    return task
         return None
 
     def _idle_ms(self, now: int) -> int:

@@ -109,15 +109,16 @@ class Sensor:
 
     def _connect(self, device: "Device | None", failures: int) -> Procedure:
         core, link = self._core, self.link
-        before = {} if device else dict(link.errors)
+        timeouts = 0 if device else link.errors.get("timeout", 0)
+        junk = core.master.junk
         suspect, self.clash = self.clash, False
         if device is None:
             device = yield from devices.identify(link, self.entry, failures)
         self.task.patience_ms = 0
-        if suspect or link.errors.get("checksum") != before.get("checksum"):
+        if suspect or core.master.junk != junk:
             yield from devices.listen_for_twin(device)
         self._refuse_clash()
-        if link.errors.get("timeout") != before.get("timeout"):
+        if link.errors.get("timeout", 0) != timeouts:
             yield from self._verify(device)
         wanted = self.entry.get("model", device.model)
         if device.model != wanted:
@@ -149,7 +150,7 @@ class Sensor:
                 yield from self._verify(device)
                 yield from device.refresh()
             for _ in range(3):
-                task.stalled, task.asked_at = False, None
+                task.stalled, task.asked_at, task.has_turn = False, None, True
                 raw = yield from device.read()
                 status, stalled = device.status, task.stalled
                 if stalled or (status is not self._status and self._starts(status)):

@@ -74,7 +74,7 @@ def _without_typing(source: str) -> str:
     for statement in module.body:
         if isinstance(statement, ast.If) and ast.unparse(statement.test) == "TYPE_CHECKING":
             continue
-        if isinstance(statement, ast.ImportFrom) and statement.module == "compat":
+        if isinstance(statement, ast.ImportFrom) and f"{statement.module}".endswith("compat"):
             statement.names = [n for n in statement.names if n.name not in _COMPILE_TIME_NAMES]
             if not statement.names:
                 continue

@@ -12,16 +12,18 @@ if TYPE_CHECKING:
 class Write:
     """One planned register write, and how to tell afterwards that it took effect."""
 
-    def __init__(self, register: int, value: int, trigger: bool = False, undo: Any = None) -> None:
+    def __init__(
+        self, register: int, value: int, changes: "tuple[int, ...]" = (), undo: Any = None
+    ) -> None:
         self.register = register
         self.value = value
-        # A trigger makes the device work out a value itself, which is then what reads back.
-        self.trigger = trigger
+        # For a trigger, which does not read back as written: the registers that it works out.
+        self.changes = changes
         self.undo = undo  # what to put back if a later write of the same plan fails
 
 
 class Adjuster:
-    """The `plan_` procedures only read: they return the Writes, or refuse. Channels count from 0."""
+    """The `plan_` procedures only read: they return Writes, or refuse. Channels count from 0."""
 
     calibrations: "tuple[str, ...]" = ()  # of zero, span and factory_reset
     resets_all_channels = False

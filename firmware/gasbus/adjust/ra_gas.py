@@ -67,7 +67,7 @@ class RaGasAdjuster(Adjuster):
 
     def plan_zero(self, channel: int) -> Procedure:
         yield from self._refuse_overrides()
-        return [Write(_ZERO, _CALIBRATE, trigger=True)]
+        return [Write(_ZERO, _CALIBRATE, changes=(_ZERO,))]
 
     def plan_span(self, channel: int, gas: Fixed, reading: Fixed) -> Procedure:
         yield from self._refuse_overrides()
@@ -82,7 +82,7 @@ class RaGasAdjuster(Adjuster):
         (old_gas,) = yield self.link.read(_SPAN_GAS)
         return [
             Write(_SPAN_GAS, gas.scaled(0), undo=old_gas),
-            Write(_SPAN, _CALIBRATE, trigger=True),
+            Write(_SPAN, _CALIBRATE, changes=(_SPAN,)),
         ]
 
     def write(self, register: int, value: int) -> Procedure:

@@ -27,7 +27,8 @@ class SilarexAdjuster(SmartGasAdjuster):
 
     def plan_factory_reset(self) -> Procedure:
         (word,) = yield self.link.read(_SETTINGS)
-        return [Write(_SETTINGS, word | _RESTORE_FACTORY, trigger=True)]
+        pairs = [self.device.zero_and_span(channel) for channel in range(len(self.device.scales))]
+        return [Write(_SETTINGS, word | _RESTORE_FACTORY, changes=sum(pairs, ()))]
 
     def read_settings(self) -> Procedure:
         (word,) = yield self.link.read(_SETTINGS)

@@ -15,7 +15,8 @@ class SmartGasAdjuster(Adjuster):
 
     def plan_zero(self, channel: int) -> Procedure:
         yield from ()
-        return [Write(self.device.zero_and_span(channel)[0], ZERO_NOW, trigger=True)]
+        register = self.device.zero_and_span(channel)[0]
+        return [Write(register, ZERO_NOW, changes=(register,))]
 
     def plan_span(self, channel: int, gas: Fixed, reading: Fixed) -> Procedure:
         register = self.device.zero_and_span(channel)[1]

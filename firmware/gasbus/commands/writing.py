@@ -84,10 +84,13 @@ def _write_all(device: "Device", plan: "list[Write]", written: "list[Json]") -> 
 
 
 def _write_one(device: "Device", write: Write, written: "list[Json]") -> Procedure:
-    def read_register() -> Procedure:
-        return (yield device.link.read(write.register))[0]
+    def read_registers() -> Procedure:
+        values: tuple[int, ...] = ()
+        for register in write.changes or (write.register,):
+            values += yield device.link.read(register)
+        return values
 
-    old = (yield from persistently(read_register)) if write.trigger else None
+    old = (yield from persistently(read_registers)) if write.changes else None
     note: Json = {"register": write.register, "value": write.value}
     written.append(note)
     try:
@@ -95,7 +98,8 @@ def _write_one(device: "Device", write: Write, written: "list[Json]") -> Procedu
     except (NoAnswer, Refusal):  # of an unlock, or of a value that may be applied all the same
         acknowledged = False
     yield _WORKING_MS
-    new = note["read_back"] = yield from persistently(read_register)
-    if write.trigger:
+    new = yield from persistently(read_registers)
+    note["read_back"] = new if len(new) > 1 else new[0]
+    if write.changes:
         return acknowledged or new != old
-    return new == write.value & 0xFFFF
+    return new[0] == write.value & 0xFFFF

@@ -55,7 +55,7 @@ def validate(document: Any) -> Json:
             "limit_pct": number(0, 20),
         },
     }
-    top = dict.fromkeys(DEFAULTS, anything)
+    top: dict[str, Check] = dict.fromkeys(DEFAULTS, anything)
     top.update(
         interval_ms=integer(0, 3_600_000),
         slow_interval_ms=integer(1000, 3_600_000),

@@ -28,7 +28,8 @@ class Console:
             wait_us = min(wait_us, outbox.pause_us())
         if self._holding:
             self._holding = outbox.is_backed_up()
-            return wait_us
+            if self._holding:
+                return wait_us
         byte = self._read()
         if byte < 0:
             return wait_us

@@ -45,6 +45,8 @@ def _word(reader: Reader) -> bytes:
 
 
 def _typed(word: bytes) -> Any:
+    if word[:1].isdigit() and b"e" in word.lower():
+        return word.decode()  # the framing 8E1 is not eighty
     try:
         return loads(word.lower())
     except Error:

@@ -25,7 +25,7 @@ def probe(link: Link, common: bool = False) -> Request:
     """
     request = link.read(_COMMON_REGISTER) if common else smartgas.type_request(link)
     request.retry = False
-    request.constant = True
+    request.constant, request.blind = True, common
     return request
 
 
@@ -70,5 +70,5 @@ def clash() -> NoAnswer:
 def listen_for_twin(device: Device) -> Procedure:
     """Ask once and listen for a whole timeout. A second reply goes to `Master.on_stray`."""
     request = device.identity_request()
-    request.linger = True
+    request.linger, request.constant = True, False
     yield request

@@ -5,38 +5,40 @@ or in their modules spans a gap in the register table.
 """
 
 from ..compat import TYPE_CHECKING, Procedure, const
+from ..modbus.request import Link
 from .base import Device, Scale
 
 if TYPE_CHECKING:
-    from ..modbus.request import Link, Request
+    from ..modbus.line import Line
+    from ..modbus.request import Request
 
 _IDENTITY = const(0x80)  # type (4 registers), firmware (2), serial number (4)
 ADDRESS = 0xC0
-_ANY_LONE_EVO = const(248)
+ANY_LONE_EVO = const(248)
 
 # Unit and decimal places, by unit code
 _UNITS = ("raw", "ppm", "ppm", "ppm", "vol%", "vol%", "vol%", "%LEL", "%LEL")
 _PLACES = (0, 2, 1, 0, 3, 2, 1, 2, 1)
 
 
-def type_request(link: "Link") -> "Request":
+def type_request(link: Link) -> "Request":
     # Five registers, not the type's four: no other reply is this long, so one that comes late
     # holds nothing up.
     return link.read(_IDENTITY, "10s")
 
 
-def lone_evo_request(link: "Link") -> "Request":
-    """Asks for the address of the only EVO on the line of `link`."""
-    return type(link)(_ANY_LONE_EVO, link.line).read(ADDRESS)
+def lone_evo_request(line: "Line") -> "Request":
+    """Asks for the address of the only EVO on the wire."""
+    return Link(ANY_LONE_EVO, line).read(ADDRESS)
 
 
-def identity_request(link: "Link") -> "Request":
+def identity_request(link: Link) -> "Request":
     request = link.read(_IDENTITY, "20s")
     request.constant = True
     return request
 
 
-def read_identity(link: "Link") -> Procedure:
+def read_identity(link: Link) -> Procedure:
     link.fence = (3, _IDENTITY, 10)
     return (yield identity_request(link))[0]
 
@@ -54,7 +56,7 @@ def scale(gas: bytes, unit_code: int, full_scale: int) -> Scale:
 
 
 class SmartGas(Device):
-    def __init__(self, link: "Link", scales: "list[Scale]", identity: bytes) -> None:
+    def __init__(self, link: Link, scales: "list[Scale]", identity: bytes) -> None:
         super().__init__(link, scales)
         self.fingerprint = (identity,)
         self.temperature: int | None = None

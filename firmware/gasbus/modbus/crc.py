@@ -26,5 +26,5 @@ try:
     # Some compiler versions miscompile viper code, so it has to prove itself.
     if crc16_viper(b"123456789", 9, TABLE) == 0x4B37:
         crc16, ENGINE = crc16_viper, "viper"
-except (ImportError, SyntaxError, ValueError):
+except (ImportError, AttributeError, SyntaxError, ValueError):
     pass  # CPython, no native emitter, or an .mpy file for another processor

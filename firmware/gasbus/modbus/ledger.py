@@ -42,7 +42,7 @@ class Ledger:
             if wait:
                 return wait
         debt = self._debt(request)
-        if debt is None:
+        if debt is None or request.blind:
             return 0
         if debt.frame == request.frame and (
             request.constant or (is_retry and now < debt.late_until)
@@ -71,6 +71,14 @@ class Ledger:
             # That may have been the earlier reply, with this request's still to come.
             self._renew(debt, request, now)
 
+    def refused(self, request: Request, now: int) -> None:
+        """An exception reply names only the function, so it may be for an earlier request."""
+        debts = self.debts.get(request.link.addr, ())
+        if any(debt.head[1] == request.head[1] for debt in debts):
+            self.unanswered(request, now)
+        else:
+            self.answered(request, now)
+
     def explains(self, body: bytes) -> bool:
         """Whether a reply that nobody is waiting for was owed."""
         for debt in self.debts.get(body[0], ()):
@@ -83,7 +91,10 @@ class Ledger:
         debt.fenced = False
         debt.late_until = now + self.late_ms
         # Without a fence only time can settle a debt. This also keeps a scan's memory small.
-        debt.forget_at = debt.late_until + (_FORGET_MS if request.link.fence else 0)
+        forget_at = debt.late_until + (_FORGET_MS if request.link.fence else 0)
+        debt.forget_at = max(debt.forget_at, forget_at)
+        if debt.frame != request.frame:
+            debt.frame = b""  # two different questions are open
 
     def _debt(self, request: Request) -> "_Debt | None":
         for debt in self.debts.get(request.link.addr, ()):

@@ -23,6 +23,7 @@ _SPIN_US = const(350)  # the end of the frame gap is timed here, not by the call
 _PIECE_GAP_US = const(100_000)  # USB adapters pause for up to 70 ms inside a frame
 _PIECES_US = const(2_000_000)  # how far past the timeout a reply in pieces may run
 _MAX_BYTES = const(600)  # more than the longest ASCII frame
+_IDLE_BYTES = const(64)
 _ECHO_MEMORY = const(3)  # one lost echo must not turn the next echo into an acknowledgement
 
 _CAUSES = {
@@ -51,6 +52,7 @@ class Master:
         self.owed = False  # the last failure left a reply outstanding
         self.requests = 0
         self.late_replies = 0
+        self.junk = 0  # how often bytes came that were no frame and no glitch
         self.echo: int | None = None  # None until a read has shown; true if the wire echoes
         self._ticks_us = port.ticks_us
         self._uptime = uptime
@@ -98,6 +100,16 @@ class Master:
             self._seen = self.wire.wait(longest_us, self.wanted)
             self._seen_at = self._ticks_us()
 
+    def listen(self) -> None:
+        """Between requests: account for replies that nobody is waiting for."""
+        count = self.wire.any()
+        if count and self._line:
+            self._heard_at = self._ticks_us()
+            self._receive(count)
+            if self._line.codec.replies(self._data):
+                self._discard(self._data)
+            self._data = self._data[-_IDLE_BYTES:]
+
     def abandon(self) -> None:
         """Give up the request at hand, in whatever state it is."""
         if self._line is not None:
@@ -106,15 +118,16 @@ class Master:
         self.wanted, self._data, self._line = 0, b"", None
 
     def _switch(self, line: "Line") -> None:
-        old, self._line = self._line, line
+        old = self._line
         if old is not None and old.baud == line.baud and old.framing == line.framing:
+            self._line = line
             return
         if old is not None:
             self._gap_us = max(self._gap_us, old.gap_us)
             count = self.wire.any()
             if count:
                 self._receive(count)
-            self._strays(old.codec.replies(self._data))
+            self._discard(self._data)
         self._line = None  # in case the wire refuses
         self.wire.configure(line)
         self._line = line
@@ -139,7 +152,7 @@ class Master:
             self.wait_us = left - _SPIN_US
         else:
             if self._data:
-                self._strays(request.link.line.codec.replies(self._data))
+                self._discard(self._data)
             wire.send(request.frame)
             self._heard_at = self._phase_at = self._ticks_us()
             self.sent = True
@@ -168,7 +181,8 @@ class Master:
             and (self.echo or request.head[1] != WRITE_ONE)
         ):
             at = data.find(request.frame)
-            self._strays(request.link.line.codec.replies(data[:at]))
+            if at:
+                self._discard(data[:at])
             data = data[at + len(request.frame) :]
             self._echoed, self.echo = True, _ECHO_MEMORY
         self._data = data
@@ -177,28 +191,33 @@ class Master:
         request, data = self._request, self._data
         if self.echo != 0 and not self._echoed and request.frame.startswith(data.lstrip(b"\0\xff")):
             return None  # the start of an echo can pass for a whole reply
-        bodies = request.link.line.codec.replies(data)
         head = request.head
-        for body in bodies:
+        for body in request.link.line.codec.replies(data):
             if len(body) == request.size and body.startswith(head):
-                self._finish(bodies, body)
+                self._finish(body)
                 if head[0] in self.ledger.debts:
                     self.ledger.answered(request, self._sent_ms())
                 return struct.unpack_from(request.layout, body, 3) if request.layout else ()
             if len(body) == 3 and body[0] == head[0] and body[1] == head[1] | 0x80:
-                self._finish(bodies, body)
-                if head[0] in self.ledger.debts:  # it may refuse an earlier request
-                    self.ledger.unanswered(request, self._sent_ms())
+                self._finish(body)
+                if head[0] in self.ledger.debts:
+                    self.ledger.refused(request, self._sent_ms())
                 self._count("exception")
                 raise Refusal(body[2])
         return None
 
-    def _finish(self, bodies: "list[bytes]", answer: "bytes | None") -> None:
+    def _finish(self, answer: bytes) -> None:
+        codec = self._request.link.line.codec
+        if self.echo != 0:
+            self._note_echo()
+        if len(self._data) > codec.frame_size(len(answer)):
+            self._discard(self._data.replace(codec.frame(answer), b"", 1))
         self._data = b""
-        if self.echo != 0 and not self._echoed and self._request.layout:
-            self.echo = (self.echo or 1) - 1
-        if answer is None or len(bodies) > 1:
-            self._strays([body for body in bodies if body is not answer])
+        self.sent = False
+
+    def _note_echo(self) -> None:
+        if not self._echoed and self._request.layout:
+            self.echo = max(0, (self.echo or 0) - 1)
 
     def _keep_listening(self, now: int) -> "tuple[Any, ...] | None":
         request, data = self._request, self._data
@@ -225,29 +244,39 @@ class Master:
         return self._give_up(damaged)
 
     def _give_up(self, damaged: bool) -> "tuple[Any, ...]":
-        request, data = self._request, self._data
-        codec = request.link.line.codec
-        bodies = codec.replies(data)
-        for body in bodies:
-            data = data.replace(codec.frame(body), b"")
-        garbled = len(data.strip(b"\0\xff")) > 1
-        if request.linger and not garbled:
-            answer = self._answer()
-            if answer is not None:
-                return answer
+        request = self._request
+        addr = request.link.addr
+        if request.linger:
+            bodies = request.link.line.codec.replies(self._data)
+            if len([body for body in bodies if body[0] == addr]) > 1 and self.on_stray:
+                self.on_stray(addr, False)
+        garbled = self._is_junk(self._data)
+        answer = self._answer() if request.linger and not garbled else None
+        if answer is not None:
+            return answer
         # Our own reply, however damaged, cannot come a second time.
-        self.owed = not damaged or request.head[0] in self.ledger.debts
-        if not garbled:
-            self._finish(bodies, None)
-        else:
-            self._strays(bodies)  # the damage may have hit the echo: learn nothing about it
+        self.owed = not damaged or addr in self.ledger.debts
+        if not garbled:  # otherwise the damage may have hit the echo
+            self._note_echo()
+        self._discard(self._data)
+        self.sent = False
         if self.owed:
             self.ledger.unanswered(request, self._sent_ms())
         raise self._failure("checksum" if garbled else "timeout")
 
-    def _strays(self, bodies: "list[bytes]") -> None:
+    def _is_junk(self, data: bytes) -> bool:
+        """Whether there is more in `data` than valid replies and a floating line's glitches."""
+        assert self._line
+        codec = self._line.codec
+        for body in codec.replies(data):
+            data = data.replace(codec.frame(body), b"")
+        return len(data.strip(b"\0\xff")) > 1
+
+    def _discard(self, data: bytes) -> None:
+        assert self._line
         self._data = b""
-        for body in bodies:
+        self.junk += self._is_junk(data)
+        for body in self._line.codec.replies(data):
             late = self.ledger.explains(body)
             self.late_replies += late
             if self.on_stray:

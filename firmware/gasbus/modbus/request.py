@@ -15,6 +15,7 @@ class Request:
     # A procedure may set these on a request before it yields it.
     retry = True  # False: one attempt only
     constant = False  # the answer never changes, so a late one is as good as a fresh one
+    blind = False  # only whether an answer comes matters, not what it says
     timeout_ms = 0  # 0: the bus setting
     quiet_us = 0  # silence beforehand, beyond the frame gap
     linger = False  # listen to the end of the timeout for a second device

@@ -1,0 +1,178 @@
+"""Many polls on a faulty bus: `python -m gasbus_lab.soak`. Exits with 1 on a wrong reading."""
+
+import argparse
+import gc
+import json
+import struct
+import sys
+import tempfile
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from random import Random
+from typing import Any
+
+import gasbus
+from gasbus.service import Service
+from gasbus_tools.sim.port import SimPort, SimulatedClock, SimWire
+
+from . import unix_micropython
+from .scripts import install_as_main
+from .ordeal import KINDS, Ordeal
+
+FAULT_RATE = 0.02  # of all replies
+HEAP_KB = 300  # objects on the unix port are twice a board's size
+_MS_WRAP_S, _US_WRAP_S = 2**30 / 1e3, 2**30 / 1e6
+_START_S = _MS_WRAP_S - 600
+
+
+@dataclass
+class Outcome:
+    title: str
+    lines: list[str]
+    failed: bool
+
+
+class Run:
+    """Feeds console lines to the judge, and measures the heap once warm and at the end."""
+
+    def __init__(self, polls: int, seed: int) -> None:
+        random = Random(seed)
+        weights = [0.1 if kind in ("unplug", "swap", "babble") else 1 for kind in KINDS]
+
+        def choose() -> str | None:
+            return random.choices(KINDS, weights)[0] if random.random() < FAULT_RATE else None
+
+        self.ordeal = Ordeal(16, choose, seed)
+        self.ordeal.bus.echo = seed % 2 == 0
+        self.clock = SimulatedClock(_START_S)
+        self.polls = 0  # those that gave numbers
+        self.exceptions: list[str] = []
+        self.heap: list[int] = []
+        self._marks = [polls, min(polls // 10, 2000)]
+
+    def take(self, line: bytes) -> dict[str, Any]:
+        message: dict[str, Any] = json.loads(line)
+        if message["type"] == "reading":
+            self.ordeal.judge(message, _START_S)
+            self.polls += message["channels"][0]["value"] is not None
+        elif message.get("event") == "exception":
+            self.exceptions.append(message["message"])
+        return message
+
+    def heap_is_due(self) -> bool:
+        is_due = bool(self._marks) and self.polls >= self._marks[-1]
+        if is_due:
+            self._marks.pop()
+        return is_due
+
+    def outcome(self, title: str, heap_label: str) -> Outcome:
+        ordeal, end = self.ordeal, self.clock.seconds
+        wraps = [
+            int(end // period) - int(_START_S // period) for period in (_MS_WRAP_S, _US_WRAP_S)
+        ]
+        lines = [
+            f"polls with values: {self.polls} in {(end - _START_S) / 3600:.1f} simulated hours",
+            f"tick wraps crossed: {wraps[0]} of ticks_ms, {wraps[1]} of ticks_us",
+            f"readings by quality: {dict(ordeal.qualities)}",
+            f"faults survived: {dict(sorted(ordeal.injected.items()))}",
+            f"garbled frames that passed the CRC: {ordeal.passed_checksum} "
+            f"(expected {ordeal.injected['garbled'] / 65536:.2f}), "
+            f"wrong readings from them: {ordeal.wrong_by_checksum}",
+            f"other wrong readings: {len(ordeal.wrong)}",
+            *(f"  {reading}" for reading in ordeal.wrong[:5]),
+            f"exceptions: {len(self.exceptions)} {self.exceptions[:3] or ''}",
+            f"{heap_label}: {self.heap[0]} bytes at the start, {self.heap[-1]} at the end",
+        ]
+        return Outcome(title, lines, bool(ordeal.wrong or self.exceptions))
+
+
+def _firmware_bytes(core: object) -> int:
+    """What the controller holds on to, not counting the simulator behind its port."""
+    seen, pending, total = set(), [core], 0
+    while pending:
+        item = pending.pop()
+        if id(item) in seen or isinstance(item, SimPort | SimWire | type | type(gc) | type(main)):
+            continue
+        seen.add(id(item))
+        total += sys.getsizeof(item)
+        pending += gc.get_referents(item)
+    return total
+
+
+def on_cpython(polls: int, seed: int) -> Outcome:
+    run = Run(polls, seed)
+    port = SimPort(run.ordeal.bus, run.clock)
+    service = Service(gasbus.Controller(run.ordeal.config(), port=port, console=True))
+
+    def go_on() -> bool:
+        while port.printed.qsize():
+            run.take(port.printed.get())
+            if run.heap_is_due():
+                run.heap.append(_firmware_bytes(service.controller))
+        return len(run.heap) < 2
+
+    service.run_while(go_on)
+    return run.outcome(f"CPython, seed {seed}", "heap in use")
+
+
+def on_micropython(polls: int, seed: int) -> Outcome:
+    run = Run(polls, seed)
+    wire = SimWire(run.ordeal.bus, run.clock)
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        unix_micropython.build_for_unix(folder)
+        install_as_main("soak_main", folder, "x64")
+        (folder / "config.json").write_text(json.dumps(run.ordeal.config()))
+        with unix_micropython.start(folder, "main.py", HEAP_KB) as process:
+            try:
+                _serve(process, wire, run)
+            finally:
+                process.kill()
+    return run.outcome(f"MicroPython, {HEAP_KB} kB heap, seed {seed}", "heap free")
+
+
+def _serve(process: Any, wire: SimWire, run: Run) -> None:
+    while len(run.heap) < 2:
+        header = process.stdout.read(9)
+        kind, typed = header[:1], b""
+        if kind not in (b"s", b"w", b"p"):
+            process.stdin.close()
+            raise RuntimeError(f"MicroPython stopped: {header + process.stdout.read()!r}")
+        first, second, size = struct.unpack("<IHH", header[1:])
+        data = process.stdout.read(size)
+        if kind == b"s":
+            wire.send(data)
+        elif kind == b"w":
+            wire.wait(first, second)
+        else:
+            message = run.take(data)
+            run.heap += [message["heap_free"]] if "heap_free" in message else []
+            typed = b"stats\n" if run.heap_is_due() else b""
+        received = wire.read(wire.any())
+        now_us = int(run.clock.seconds * 1e6)
+        process.stdin.write(
+            struct.pack("<QHH", now_us, len(received), len(typed)) + received + typed
+        )
+        process.stdin.flush()
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--polls", type=int, default=1_000_000, help="on CPython")
+    parser.add_argument("--micropython-polls", type=int, default=100_000)
+    parser.add_argument("--seed", type=int, default=1, help="an even one makes the wire echo")
+    options = parser.parse_args()
+    with ProcessPoolExecutor(2) as pool:
+        jobs = [
+            pool.submit(on_cpython, options.polls, options.seed),
+            pool.submit(on_micropython, options.micropython_polls, options.seed + 1),
+        ]
+        outcomes = [job.result() for job in jobs]
+    for outcome in outcomes:
+        print(outcome.title, *outcome.lines, sep="\n  ")
+    return any(outcome.failed for outcome in outcomes)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
