@@ -12,7 +12,8 @@ UARTS = {0: ((0, 12, 16, 28), (1, 13, 17)), 1: ((4, 8, 20), (5, 9, 21))}
 
 WATCHDOG_BASE = 0x40058000
 
-# The littlefs area of the official MicroPython image, and its UF2 family
+# The official MicroPython image: its name for the board, its littlefs area, its UF2 family
+MACHINE = "Raspberry Pi Pico W with RP2040"
 FS_OFFSET = 0x12C000
 FS_BLOCKS = 212
 UF2_FAMILY = 0xE48BFF56

@@ -23,9 +23,11 @@ def run(config: "Json | None" = None, *, port: "Port | None" = None) -> None:
         port.take_console(True)
         service.run_while(lambda: True)
     finally:
-        port.set_watchdog(0)  # first, or it would reset the board under mpremote
-        port.take_console(False)
-        service.stop()
+        port.set_watchdog(0)  # or it would reset the board under mpremote
+        try:
+            service.stop()
+        finally:
+            port.take_console(False)  # last: a second Ctrl-C must not leave the valve open
 
 
 class Service:

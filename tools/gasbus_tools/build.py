@@ -35,6 +35,15 @@ def load_board(name: str) -> SimpleNamespace:
     return SimpleNamespace(**runpy.run_path(str(BOARDS / f"{name}.py")))
 
 
+def require_micropython(version: tuple[int, ...]) -> None:
+    if version < (1, 24):
+        raise Error(
+            "old_micropython",
+            f"MicroPython {'.'.join(map(str, version))} is too old: it cuts RS485 frames short; "
+            "install 1.24 or later from micropython.org/download",
+        )
+
+
 def build(name: str, target: Path) -> None:
     """Replace `target` with the board's files. There is no config.json among them."""
     board = load_board(name)

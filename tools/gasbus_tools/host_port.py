@@ -58,7 +58,6 @@ class HostPort(Port):
         self.files = files or MemoryFiles()
         self.typed: deque[int] = deque()
         self.printed: queue.Queue[bytes] = queue.Queue(_CONSOLE_LINES)
-        self.stopping = False
 
     def ticks_ms(self) -> int:
         return int(self.clock.now() * 1e3) % _TICKS
@@ -70,8 +69,6 @@ class HostPort(Port):
         self.clock.sleep_until(self.clock.now() + microseconds / 1e6)
 
     def console_read(self) -> int:
-        if self.stopping:
-            raise KeyboardInterrupt
         return self.typed.popleft() if self.typed else -1
 
     def console_write(self, data: bytes) -> int:

@@ -29,7 +29,8 @@ def find_board() -> str:
     boards = boards or [p.device for p in ports if p.vid in _BRIDGES]
     if not boards:
         raise Error(
-            "no_board", "no board found; plug it in with a data cable, or name it with --port"
+            "no_board",
+            "no board found; plug in one that has MicroPython, with a data cable, or use --port",
         )
     if len(boards) > 1:
         listed = ", ".join(sorted(boards))

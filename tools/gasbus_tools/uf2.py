@@ -1,5 +1,6 @@
 """One drag-and-drop file: MicroPython, and a filesystem that holds the firmware."""
 
+import re
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,8 @@ from typing import NamedTuple
 from littlefs import LittleFS, UserContext
 
 from gasbus import Error
+
+from .build import board_names, load_board, require_micropython
 
 FLASH_BASE = 0x10000000
 BLOCK = 4096
@@ -79,6 +82,19 @@ def filesystem(root: Path, blocks: int) -> bytes:
             with fs.open(name, "wb") as file:
                 file.write(path.read_bytes())
     return bytes(context.buffer)
+
+
+def board_of(micropython: bytes) -> SimpleNamespace:
+    """Boards keep their files at different places, so only a known image will do."""
+    contents = b"".join(record.data[: record.size] for record in records(micropython))
+    version = re.search(rb"MicroPython v(\d+)\.(\d+)", contents)
+    if not version:
+        raise Error("bad_file", "that UF2 is not MicroPython; download the one for your board")
+    require_micropython((int(version[1]), int(version[2])))
+    for board in map(load_board, board_names()):
+        if hasattr(board, "MACHINE") and board.MACHINE.encode() + b"\0" in contents:
+            return board
+    raise Error("bad_file", "that UF2 is for no Pico, Pico W or Pico 2 (Arm); use gasbus flash")
 
 
 def combine(micropython: bytes, board: SimpleNamespace, root: Path) -> bytes:

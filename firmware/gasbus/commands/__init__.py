@@ -28,7 +28,7 @@ COMMANDS = {
     "resume": ("control", ""),
     "trace": ("control", "on"),
     "cancel": ("control", "[addr]"),
-    "confirm": ("control", "addr"),
+    "confirm": ("control", "addr [t_ms]"),
     "reboot": ("control", ""),
     "scan": ("scan", "[baud] [framing] [dialect] [first] [last] [thorough]"),
     "get_config": ("report", ""),

@@ -116,10 +116,13 @@ def _settle(watch: Watch) -> Procedure:
             if ready and (not ask or job.confirmed):
                 return
             # A confirmation holds only for the reading that it was given on.
-            job.confirmed = False if ready else None
+            if not ready:
+                job.asking_since, job.confirmed = None, False
+            elif job.asking_since is None:
+                job.asking_since = job.core.uptime.now()
             watch.report("confirm" if ready else "")
         if job.core.uptime.now() >= deadline:
-            if job.confirmed is False:
+            if job.asking_since is not None:
                 raise Error("time_limit", "confirm did not come in time")
             raise watch.overdue()
         yield SAMPLE_EVERY_MS

@@ -4,7 +4,7 @@ from binascii import hexlify
 
 from ..compat import TYPE_CHECKING, Json
 from ..errors import Error
-from ..values import address
+from ..values import address, integer
 
 if TYPE_CHECKING:
     from ..modbus.line import Line
@@ -48,11 +48,13 @@ def cancel_command(job: "Job") -> Json:
 
 def confirm_command(job: "Job") -> Json:
     addr = job.get("addr", address)
+    # That of the progress event being answered: the gas may have changed since.
+    t_ms = job.get("t_ms", integer(0, 1 << 53), job.core.uptime.now())
     for other in job.core.jobs:
-        if addr in other.claimed and other.confirmed is False:
+        if addr in other.claimed and other.asking_since is not None and other.asking_since <= t_ms:
             other.confirmed = True
             return {}
-    raise Error("not_ready", "nothing at address %d is waiting for confirm" % addr)
+    raise Error("not_ready", "nothing at address %d is steady and waiting for confirm" % addr)
 
 
 def reboot_command(job: "Job") -> Json:

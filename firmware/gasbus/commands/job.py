@@ -34,7 +34,8 @@ class Job:
         self.details: Json = {}  # added to the reply, whether or not the command succeeds
         self.claimed: list[int] = []  # addresses that no other command may change meanwhile
         self.committed = False  # a write is under way, and cancelling would leave it in doubt
-        self.confirmed: bool | None = None  # False while `confirm` is awaited
+        self.asking_since: int | None = None  # uptime, while `confirm` is awaited
+        self.confirmed = False
         self.task = Task()
         self.task.on_done = self.finish
         self._on_reply: Callable[[Json], None] | None = on_reply

@@ -1,0 +1,154 @@
+"""The figures of docs/performance.md, measured on the emulated Pico: `make bench`."""
+
+import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+from statistics import mean, median
+
+from gasbus.modbus.line import BAUDS
+from gasbus_tools.build import compile_module
+from gasbus_tools.sim import Device, DuctCo2, Evo, LineSetting, RaGas, Silarex
+
+from .downloads import peer_package, pico_image
+from .pico import Pico
+from .pico_setup import boot
+from .scripts import install_as_main
+
+_POLL_OF_FIRST = bytes((1, 3, 0, 9))
+_COMMANDS = ("stats", "help", "info", "read", "pause", "resume", "get_config", "info addr=7")
+_LOADED_ON_DEMAND = ("set_config key=interval_ms value=1000", "zero addr=99")
+
+
+def evos(count: int = 16) -> list[Device]:
+    devices: list[Device] = [Evo(addr) for addr in range(1, count + 1)]
+    for device in devices:
+        device.reply_delay = 0  # which the bus raises to the shortest legal gap
+    return devices
+
+
+def _with_peer(main: str, root: Path) -> None:
+    for source in peer_package().glob("*.py"):
+        compile_module(source, root, Path("umodbus", source.name), "armv6m")
+    install_as_main(main, root, "armv6m")
+
+
+def _result(pico: Pico) -> dict[str, int]:
+    pico.run(10, lambda: pico.usb.lines and b'"result"' in pico.usb.lines[-1][1])
+    return pico.messages("result")[0]
+
+
+def _release_us(pico: Pico) -> float:
+    if any(request.cut for request in pico.requests):
+        raise RuntimeError("TXEN fell before the last stop bit")
+    return 1e6 * max(r.released - r.end for r in pico.requests if r.released and r.end)
+
+
+def cycle(baud: int, peer: bool) -> list[str]:
+    prepare = partial(_with_peer, "bench_peer") if peer else lambda root: None
+    pico = boot(evos(), prepare, bus={"baud": baud}, interval_ms=0)
+    count = 4 if peer else 24 if baud > 9600 else 12
+
+    def starts() -> list[float]:
+        last = next((i for i, r in enumerate(pico.requests) if r.data[:1] == b"\x10"), None)
+        after = pico.requests[last:] if last else []  # the last sensor has been identified
+        return [request.start for request in after if request.data[:4] == _POLL_OF_FIRST]
+
+    while len(starts()) <= count and pico.now < 30:
+        pico.run(0.1)
+    line = LineSetting(baud)
+    limit = 16 * (17 * line.char_s + 2 * line.gap_s)
+    cycles = [b - a for a, b in pairwise(starts())]
+    gap_us = 1e6 * min(request.silence for request in pico.requests)
+    return [
+        f"{'peer' if peer else 'gasbus'} at {baud}: cycle / wire limit ({limit * 1e3:.1f} ms) "
+        f"median {median(cycles) / limit:.3f}, mean {mean(cycles) / limit:.3f} of {len(cycles)}; "
+        f"TXEN low after at most {_release_us(pico):.0f} us; "
+        f"shortest gap {gap_us:.0f} us (least allowed {line.gap_s * 1e6:.0f})"
+    ]
+
+
+def txen_at_every_rate() -> list[str]:
+    devices = [Evo(addr) for addr in range(1, len(BAUDS) + 1)]
+    for device, baud in zip(devices, BAUDS, strict=True):
+        device.fix_line(LineSetting(baud, "8E1"))
+    pico = boot(devices, interval_ms=0)
+    pico.run(4.5)
+    rates = len({request.line for request in pico.requests})
+    return [
+        f"TXEN low after at most {_release_us(pico):.0f} us "
+        f"in {len(pico.requests)} requests at {rates} rates"
+    ]
+
+
+def crc() -> list[str]:
+    result = _result(boot([], partial(_with_peer, "bench_crc")))
+    ours, peer = result["ours_us"], result["peer_us"]
+    return [f"CRC of 256 bytes: gasbus {ours} us, peer {peer} us, {peer / ours:.1f} times as fast"]
+
+
+def cost(sensors: int) -> list[str]:
+    prepare = partial(install_as_main, "bench_cost", arch="armv6m")
+    result = _result(boot(evos(sensors), prepare, bus={"baud": 115200}, interval_ms=0))
+    return [
+        f"processor time per reading with {sensors} sensors: {result['new_us']} us, "
+        f"after 60 days {result['old_us']} us"
+    ]
+
+
+def everyday(mixed: bool) -> list[str]:
+    devices = evos()
+    if mixed:
+        devices[:4] = Silarex(1), RaGas(2), DuctCo2(3), Evo(4, basic=True)
+    pico = boot(devices)
+    pico.run(7)
+    first_reading = pico.messages("reading")[0]["at"]
+    asleep = _sleep_share(pico)
+    heap, times = 0, []
+    for command in _COMMANDS + _LOADED_ON_DEMAND:
+        # While a cycle runs, which is the worst time to ask
+        polls = len(pico.requests)
+        pico.run(2, lambda polls=polls: any(r.data[0] == 5 for r in pico.requests[polls:]))  # type: ignore[misc]
+        reply = pico.ask(command)
+        heap = heap or reply["heap_free"]
+        times.append(f"{command.split(' key')[0]} {reply['took'] * 1e3:.0f}")
+    title = "five families" if mixed else "16 EVO"
+    return [
+        f"{title}: first reading {first_reading:.2f} s after power-on; {heap} bytes of heap free "
+        f"({pico.ask('stats')['heap_free']} after all these commands)",
+        f"{title}: asleep {asleep[0]:.0%} of the time, {asleep[1]:.0%} between cycles",
+        f"{title}: ms to the end of the reply, on first use: {', '.join(times)}",
+    ]
+
+
+def _sleep_share(pico: Pico) -> tuple[float, float]:
+    samples = []
+    for _ in range(1000):
+        pico.run(0.000997)
+        samples.append((pico.mcu.core.waiting, pico.now - pico.requests[-1].start > 0.05))
+    return mean(asleep for asleep, _ in samples), mean(asleep for asleep, idle in samples if idle)
+
+
+def _call(job: Callable[[], list[str]]) -> list[str]:
+    return job()
+
+
+def main() -> None:
+    print(f"image: {pico_image().name}; peer: micropython-modbus in {peer_package().name}/")
+    jobs: list[Callable[[], list[str]]] = [
+        *(partial(cycle, baud, peer) for baud in (9600, 115200) for peer in (False, True)),
+        txen_at_every_rate,
+        crc,
+        *(partial(cost, sensors) for sensors in (2, 16)),
+        *(partial(everyday, mixed) for mixed in (False, True)),
+    ]
+    wanted = [job for job in jobs if not sys.argv[1:] or any(w in str(job) for w in sys.argv[1:])]
+    with ProcessPoolExecutor() as pool:
+        for lines in pool.map(_call, wanted):
+            print(*lines, sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

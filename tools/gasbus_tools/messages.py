@@ -1,0 +1,99 @@
+"""Lines from a controller as Python objects, with wall-clock times."""
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+_RESYNC_S = 60
+
+
+class Message(dict[str, Any]):
+    """One line of the protocol."""
+
+    text: str
+    time: datetime  # when it happened, by the PC's clock
+
+    @classmethod
+    def parse(cls, line: bytes) -> "Message | None":
+        """None for boot noise and for a line that is cut off."""
+        try:
+            text = line.decode("ascii").strip()
+            fields = json.loads(text)
+        except (ValueError, RecursionError):
+            return None
+        if not isinstance(fields, dict) or not isinstance(fields.get("type"), str):
+            return None
+        if not text.isprintable() or (fields["type"] == "reading" and not _is_reading(fields)):
+            return None
+        message = cls(fields)
+        message.text = text
+        return message
+
+
+def _is_reading(fields: dict[str, Any]) -> bool:
+    kinds = {"seq": int, "t_ms": int, "addr": int, "quality": str, "flags": list, "channels": list}
+    return all(isinstance(fields.get(key), kind) for key, kind in kinds.items()) and all(
+        isinstance(channel, dict) and isinstance(channel.get("value", ""), int | float | None)
+        for channel in fields["channels"]
+    )
+
+
+@dataclass(frozen=True)
+class Channel:
+    gas: str | None
+    value: float | None
+    unit: str | None
+
+
+@dataclass(frozen=True)
+class Reading:
+    time: datetime
+    seq: int
+    t_ms: int
+    addr: int
+    name: str
+    model: str | None
+    quality: str
+    flags: tuple[str, ...]
+    channels: tuple[Channel, ...]
+    temp_c: float | None
+    pressure_hpa: float | None
+    error: str | None
+
+    @classmethod
+    def from_message(cls, message: Message) -> "Reading":
+        channels = [Channel(c.get("gas"), c["value"], c.get("unit")) for c in message["channels"]]
+        return cls(
+            time=message.time,
+            seq=message["seq"],
+            t_ms=message["t_ms"],
+            addr=message["addr"],
+            name=str(message.get("name", "")),
+            model=message.get("model"),
+            quality=message["quality"],
+            flags=tuple(message["flags"]),
+            channels=tuple(channels),
+            temp_c=message.get("temp_c"),
+            pressure_hpa=message.get("pressure_hpa"),
+            error=message.get("error"),
+        )
+
+
+class WallClock:
+    """Turns a controller's `t_ms` into the time of day.
+
+    A line can arrive late but never early, so the smallest offset is the truest. It is taken
+    afresh every minute, which follows the board's drift and the PC's clock being set.
+    """
+
+    def __init__(self) -> None:
+        self._offset = self._best = float("inf")
+        self._since_ms = 0
+
+    def time_of(self, t_ms: int, arrived: float) -> datetime:
+        self._best = min(self._best, arrived - t_ms / 1000)
+        self._offset = min(self._offset, self._best)
+        if t_ms - self._since_ms > 1000 * _RESYNC_S:
+            self._offset, self._best, self._since_ms = self._best, float("inf"), t_ms
+        return datetime.fromtimestamp(self._offset + t_ms / 1000).astimezone()
