@@ -5,7 +5,7 @@ from .errors import Error
 # The first of these that MicroPython's name for the machine contains decides.
 _MARKS = (
     ("RP2350", "pico2"),
-    ("PICO W", "pico_w"),
+    ("PICO W WITH", "pico_w"),
     ("RP2040", "pico"),
     ("ESP32S3", "esp32s3"),
     ("ESP32C3", "esp32c3"),

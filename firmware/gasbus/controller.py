@@ -57,9 +57,9 @@ class Controller:
             core.port.heap.tend()
             if self._console:
                 wait_us = self._console.step(wait_us)
+        self._wait_us = wait_us
         if wait_us > core.port.longest_sleep_us:
             wait_us = core.port.longest_sleep_us
-        self._wait_us = wait_us
         if wait_us > 1000 and core.running and core.master.wanted:
             return 1  # the reply may come at any moment
         return wait_us // 1000

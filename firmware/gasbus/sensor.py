@@ -32,6 +32,7 @@ class Sensor:
     clash = False  # a reply came from this address that no request explains
     unconfirmed = False  # a calibration write whose outcome is unknown
     calibrating = False
+    _twin_suspected = False
     gas_until = 0  # uptime until which calibration gas may linger
     _problem_at = _lost_ms = 0
 
@@ -80,11 +81,11 @@ class Sensor:
 
     def ready(self) -> Procedure:
         """The Device, as soon as an identification in progress has ended."""
-        while self.device is None and self.problem is None:
+        while self.device is None:
+            if self.problem or self not in self._core.sensors:
+                cause = self.problem.message if self.problem else "it has been moved"
+                raise Error("offline", "sensor %d: %s" % (self.addr, cause))
             yield 20
-        if self.device is None:
-            assert self.problem
-            raise Error("offline", "sensor %d: %s" % (self.addr, self.problem.message))
         return self.device
 
     def _live(self, device: "Device | None") -> Procedure:
@@ -111,12 +112,15 @@ class Sensor:
         core, link = self._core, self.link
         timeouts = 0 if device else link.errors.get("timeout", 0)
         junk = core.master.junk
-        suspect, self.clash = self.clash, False
+        if self.clash:
+            self._twin_suspected, self.clash = True, False
         if device is None:
             device = yield from devices.identify(link, self.entry, failures)
         self.task.patience_ms = 0
-        if suspect or core.master.junk != junk:
+        if self._twin_suspected or core.master.junk != junk:
+            self._twin_suspected = True
             yield from devices.listen_for_twin(device)
+            self._twin_suspected = False
         self._refuse_clash()
         if link.errors.get("timeout", 0) != timeouts:
             yield from self._verify(device)

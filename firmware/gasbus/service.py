@@ -53,14 +53,17 @@ class Service:
 
     def _turn(self) -> None:
         """One step, then sleep until something is due."""
-        core, controller = self.core, self.controller
-        controller.step()
+        core, port = self.core, self.port
+        self.controller.step()
+        wait_us = self.controller._wait_us
         if not (core.running and core.master.about_to_send):
             self._tend()
         if not core.running:
-            self.port.sleep_us(controller._wait_us)
-        elif controller._wait_us:
-            core.master.sleep(controller._wait_us)
+            port.sleep_us(min(wait_us, port.longest_sleep_us))
+        elif wait_us:
+            if core.master.wanted or not port.wakes_on_input:
+                wait_us = min(wait_us, port.longest_sleep_us)
+            core.master.sleep(wait_us)
 
     def _tend(self) -> None:
         core, port = self.core, self.port

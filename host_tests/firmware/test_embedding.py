@@ -35,7 +35,7 @@ def test_readings_without_a_console(port):
         "good",
         31.2,
     )
-    assert [(c.gas, c.value, c.unit) for c in stack.channels][0] == ("CO2", 12.34, "vol%")
+    assert vars(stack.channels[0]) == {"gas": "CO2", "value": 12.34, "unit": "vol%"}
     assert (stack.pressure_hpa, stack.flags, stack.error) == (1013, (), None)
     assert [reading.addr for reading in seen] == [14, 35] * 3
     assert [event["event"] for event in events] == ["online", "online"]

@@ -1,11 +1,11 @@
 from collections import Counter
 
 import pytest
-from helpers import mixed_sixteen, on_replies, reads, values
 
 from gasbus import Error
 from gasbus_lab.rig import Rig
 from gasbus_tools.sim import Cell, DuctCo2, Evo, RaGas, Silarex, faults
+from helpers import mixed_sixteen, on_replies, reads, values
 
 
 def sixteen():

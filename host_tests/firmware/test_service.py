@@ -3,7 +3,6 @@
 from itertools import pairwise
 
 import pytest
-from helpers import on_replies, values
 
 import gasbus
 from gasbus.devices.silarex import Silarex as SilarexDriver
@@ -11,6 +10,7 @@ from gasbus.scheduler import Scheduler
 from gasbus_lab.rig import Rig
 from gasbus_tools.sim import Bus, Evo, Silarex, faults
 from gasbus_tools.sim.port import SimPort, SimulatedClock
+from helpers import on_replies, values
 
 
 def watched(rig):

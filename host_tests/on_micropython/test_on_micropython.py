@@ -9,11 +9,11 @@ import threading
 from pathlib import Path
 
 import pytest
-from helpers import mixed_sixteen, values
 
 from gasbus_lab import soak, unix_micropython
 from gasbus_lab.rig import entry_for
 from gasbus_tools.sim import Bus, Cell, Evo, Probe, RaGas, Silarex
+from helpers import mixed_sixteen, values
 
 pytestmark = pytest.mark.skipif(not unix_micropython.EXECUTABLE, reason="Linux on x86-64 only")
 

@@ -6,6 +6,7 @@ import sys
 from itertools import pairwise
 
 import pytest
+
 from helpers import mixed_sixteen, values
 
 pytest.importorskip("rp2040py")

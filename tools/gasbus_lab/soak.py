@@ -17,8 +17,8 @@ from gasbus.service import Service
 from gasbus_tools.sim.port import SimPort, SimulatedClock, SimWire
 
 from . import unix_micropython
-from .scripts import install_as_main
 from .ordeal import KINDS, Ordeal
+from .scripts import install_as_main
 
 FAULT_RATE = 0.02  # of all replies
 HEAP_KB = 300  # objects on the unix port are twice a board's size

@@ -6,7 +6,6 @@ import runpy
 import shutil
 import subprocess
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -55,8 +54,8 @@ def build(name: str, target: Path) -> None:
     for path in sorted(PACKAGE.rglob("*.py")):
         if path.name not in _NOT_FOR[board.PORT]:
             sources[path.relative_to(PACKAGE.parent)] = path
-    with ThreadPoolExecutor() as pool:
-        list(pool.map(lambda at: compile_module(sources[at], target, at, board.ARCH), sources))
+    for place, source in sources.items():
+        compile_module(source, target, place, board.ARCH)
     shutil.copyfile(MAIN, target / "main.py")
 
 

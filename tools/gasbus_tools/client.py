@@ -34,7 +34,7 @@ class CommandError(Error):
 
 
 class Client:
-    """Use `board`, `adapter` or `simulator`, best in a `with` statement. Not for several threads."""
+    """Use `board`, `adapter` or `simulator`, best in a `with` statement. For one thread."""
 
     def __init__(self, transport: Transport, timeout: float = 10) -> None:
         """After `timeout` seconds without any answer the controller counts as gone."""

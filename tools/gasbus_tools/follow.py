@@ -1,7 +1,7 @@
 """A controller's stream, through unplugging and restarts, with every gap named."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -21,7 +21,7 @@ class Gap:
 
 def follow(
     client: Client, reconnect: Callable[[], Client], seconds: float | None
-) -> Iterator[Message | Gap | None]:
+) -> Generator[Message | Gap | None, None, None]:
     """None comes several times a second while nothing else does. Closes the client at the end."""
     end = time.monotonic() + (float("inf") if seconds is None else seconds)
     connected: Client | None = client

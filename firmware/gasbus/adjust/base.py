@@ -27,6 +27,7 @@ class Adjuster:
 
     calibrations: "tuple[str, ...]" = ()  # of zero, span and factory_reset
     resets_all_channels = False
+    zeroes_on_a_timer = False  # only if its maker allows it: stored registers wear out
     settings: "dict[str, tuple[Check, str]]" = {}  # name: its check, and what it allows
     factory_line: "Json | None" = None  # where `restore_defaults` may leave it, as config keys
 

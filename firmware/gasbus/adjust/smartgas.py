@@ -12,6 +12,7 @@ ZERO_NOW = 1
 
 class SmartGasAdjuster(Adjuster):
     calibrations = ("zero", "span", "factory_reset")
+    zeroes_on_a_timer = True
 
     def plan_zero(self, channel: int) -> Procedure:
         yield from ()

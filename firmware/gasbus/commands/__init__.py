@@ -32,7 +32,7 @@ COMMANDS = {
     "reboot": ("control", ""),
     "scan": ("scan", "[baud] [framing] [dialect] [first] [last] [thorough]"),
     "get_config": ("report", ""),
-    "set_config": ("configure", "[config] [key] [value]"),
+    "set_config": ("configure", "[config] [key] [value] [save]"),
     "save": ("configure", "[force]"),
     "zero": ("calibrate", "addr [channel] [force] [ask] [time]"),
     "span": ("calibrate", "addr value [unit] [channel] [force] [ask] [time]"),

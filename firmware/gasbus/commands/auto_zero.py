@@ -106,7 +106,8 @@ def _warm_channels(job: Job, results: "list[Json]") -> Procedure:
         try:
             device = yield from sensor.ready()
             found = [Watch(job, sensor, device, channel) for channel in range(len(device.scales))]
-            yield from found[0].adjuster.plan_zero(0)
+            if not found[0].adjuster.zeroes_on_a_timer:
+                raise found[0].adjuster.unsupported("automatic zero")
             yield from Watch(job, sensor, device, 0).sample()
             if found[0].warmup_left_s():
                 raise Error("not_ready", "it has not been running for long enough")
@@ -124,6 +125,8 @@ def _zero_when_settled(job: Job, watches: "list[Watch]", results: "list[Json]") 
     deadline = core.uptime.now() + 1000 * core.config["auto_zero"]["time_limit_s"]
     while watches:
         for watch in watches[:]:
+            if job.cancel_wanted:
+                raise Error("cancelled", "auto_zero was cancelled")
             try:
                 if (yield from sample_patiently(watch)) is not None and watch.is_settled():
                     entry = yield from _zero_within_limit(watch)

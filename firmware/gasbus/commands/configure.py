@@ -8,6 +8,7 @@ from ..errors import Error
 from ..values import text
 
 if TYPE_CHECKING:
+    from ..ports.files import Files
     from .job import Job
 
 _SET_ASIDE = ".broken"
@@ -15,9 +16,10 @@ _SET_ASIDE = ".broken"
 
 def set_config_command(job: "Job") -> Json:
     core, fields = job.core, job.fields
-    if sorted(fields) == ["config"]:
+    given = sorted([key for key in fields if key != "save"])
+    if given == ["config"]:
         document = fields["config"]
-    elif sorted(fields) == ["key", "value"]:
+    elif given == ["key", "value"]:
         job.require_bus()  # one key on top of defaults would run with the wrong pins
         document = _with_key(
             dict({"sensors": []}, **core.document), job.get("key", text).split("."), fields["value"]
@@ -28,6 +30,8 @@ def set_config_command(job: "Job") -> Json:
     core.port.check_pins(with_defaults(document))
     if core.jobs:
         raise Error("busy", "%s is running; wait, or cancel it" % core.jobs[0].cmd)
+    if job.flag("save"):
+        _save(core.port.files, document, given == ["config"])
     if core.scan and document.get("sensors", []) != core.config["sensors"]:
         core.scan.stop()
     core.apply(document)
@@ -37,19 +41,22 @@ def set_config_command(job: "Job") -> Json:
 
 
 def save_command(job: "Job") -> Procedure:
-    core, files = job.core, job.core.port.files
-    force = job.flag("force")
+    yield 0  # between transactions: a board misses bytes while it writes flash
+    files = job.core.port.files
+    _save(files, job.core.document, job.flag("force"))
+    return {"file": files.config_name, "sensors": len(job.core.sensors)}
+
+
+def _save(files: "Files", document: Json, over_broken_file: bool) -> None:
     if not files.persistent:
         raise Error("unsupported", "there is no file to save to; start with --config FILE")
-    yield 0  # between transactions: a board misses bytes while it writes flash
     try:
         store.load(files)
     except Error as error:
-        if not force:
+        if not over_broken_file:
             raise Error("bad_config", error.message + "; save force sets that file aside")
         files.copy(files.config_name, files.config_name + _SET_ASIDE)
-    store.save(files, core.document)
-    return {"file": files.config_name, "sensors": len(core.sensors)}
+    store.save(files, document)
 
 
 def _with_key(node: Any, path: "list[str]", value: Any) -> Any:

@@ -36,6 +36,7 @@ def cancel_command(job: "Job") -> Json:
     for other in core.jobs[:]:
         if addr is None or addr in other.claimed:
             if other.committed:
+                other.cancel_wanted = True
                 finishing.append(other.cmd)
             else:
                 cancelled.append(other.cmd)

@@ -34,6 +34,7 @@ class Job:
         self.details: Json = {}  # added to the reply, whether or not the command succeeds
         self.claimed: list[int] = []  # addresses that no other command may change meanwhile
         self.committed = False  # a write is under way, and cancelling would leave it in doubt
+        self.cancel_wanted = False  # once the write is done
         self.asking_since: int | None = None  # uptime, while `confirm` is awaited
         self.confirmed = False
         self.task = Task()

@@ -17,6 +17,7 @@ _MAX_BYTES = const(8192)  # of events and replies, beyond the newest one
 _MAX_AGE_MS = const(15_000)  # an older reading would reach the host looking current
 _STALLED_MS = const(1000)
 _REPORT_EVERY_MS = const(1000)
+_REPLY = b'{"type":"reply"'
 
 
 class Outbox:
@@ -43,7 +44,7 @@ class Outbox:
         messages = self._messages
         is_reply = message["type"] == "reply"
         while messages and self._message_bytes + (0 if is_reply else len(line)) > _MAX_BYTES:
-            events = [m for m in messages if not m.startswith(b'{"type":"reply"')]
+            events = [m for m in messages if not m.startswith(_REPLY)]
             self._count_drop()
             if not events and not is_reply:
                 return
@@ -55,7 +56,7 @@ class Outbox:
 
     def is_backed_up(self) -> bool:
         """True while more commands would only cost a reading host its replies."""
-        if self._message_bytes <= _MAX_BYTES // 4:
+        if sum([len(m) for m in self._messages if m.startswith(_REPLY)]) <= _MAX_BYTES // 4:
             return False
         blocked_at = self._blocked_at
         return blocked_at is None or since(blocked_at, self._core.port.ticks_ms()) < _STALLED_MS

@@ -202,7 +202,6 @@ class Master:
                 self._finish(body)
                 if head[0] in self.ledger.debts:
                     self.ledger.refused(request, self._sent_ms())
-                self._count("exception")
                 raise Refusal(body[2])
         return None
 
@@ -285,12 +284,9 @@ class Master:
     def _sent_ms(self) -> int:
         return self._uptime.now() - ((self._ticks_us() - self._phase_at) & _MASK) // 1000
 
-    def _count(self, kind: str) -> None:
-        errors = self._request.link.errors
-        errors[kind] = errors.get(kind, 0) + 1
-
     def _failure(self, code: str) -> NoAnswer:
-        self._count(code)
+        errors = self._request.link.errors
+        errors[code] = errors.get(code, 0) + 1
         return NoAnswer(code, _CAUSES[code])
 
 

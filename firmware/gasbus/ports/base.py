@@ -51,7 +51,8 @@ class Port:
     board = ""
     reset_cause = "start"
     can_reset = False
-    longest_sleep_us = 25_000  # console input is noticed within this time
+    longest_sleep_us = 20_000  # an ESP32's console buffer can fill in 22 ms
+    wakes_on_input = False  # `Wire.wait` for no bytes ends when the host types
 
     heap = Heap()
     files: "Files"

@@ -29,14 +29,13 @@ def _board_file() -> Any:
 
 
 class BoardPort(Port):
-    can_reset = True
+    can_reset = wakes_on_input = True
 
     def __init__(self) -> None:
         board = self._board = _board_file()
         chip = self._chip = __import__("gasbus.ports." + board.PORT, None, None, ("Output",))
         self.board = board.NAME
         self.reset_cause = chip.reset_cause(board)
-        self.longest_sleep_us = chip.LONGEST_SLEEP_US
         self.files = Files()
         self.ticks_ms = time.ticks_ms  # type: ignore[assignment]
         self.ticks_us = time.ticks_us  # type: ignore[assignment]
@@ -73,7 +72,10 @@ class BoardPort(Port):
             raise Error("bad_config", "auto_zero.valve_pin is the bus's until the next reboot")
 
     def open_wire(self, bus: Json) -> UartWire:
-        self._wire = self._chip.Wire(self._with_board_pins(bus))
+        try:
+            self._wire = self._chip.Wire(self._with_board_pins(bus))
+        except (OSError, ValueError) as error:
+            raise Error("bad_config", "the bus's UART or pins cannot be used: %s" % error)
         assert self._wire
         return self._wire
 

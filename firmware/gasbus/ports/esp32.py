@@ -9,12 +9,11 @@ from ..compat import Any, const
 from .paced import PacedOutput
 from .uart import UartWire
 
-# The console keeps 259 bytes of input, which at 115200 baud come in 22 ms.
-LONGEST_SLEEP_US = const(10_000)
-
 _DAY_MS = const(86_400_000)
 
-Wire = UartWire
+
+class Wire(UartWire):
+    oversleep_ms = 11  # it sleeps in ticks of 10 ms
 
 
 def reset_cause(board: Any) -> str:

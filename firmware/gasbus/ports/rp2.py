@@ -9,8 +9,6 @@ from machine import disable_irq, enable_irq, mem16, mem32
 from ..compat import Any, const
 from .uart import UartWire, ticks_us
 
-LONGEST_SLEEP_US = const(25_000)
-
 _MASK = const(0x3FFFFFFF)
 _TX_FIFO = const(32)
 _UNDISTURBED_US = const(600)  # longer than one run of the USB task
@@ -46,17 +44,6 @@ class Wire(UartWire):
     def __init__(self, bus: Any) -> None:
         super().__init__(bus)
         self._is_done = self.uart.txdone  # binding it later would allocate
-        self._console = select.poll()
-        self._console.register(sys.stdin, select.POLLIN)
-        self._woken = False
-
-    def idle(self, milliseconds: int) -> bool:
-        was_woken, self._woken = self._woken, False
-        if was_woken:  # perhaps by input that nobody reads
-            return super().idle(1)
-        for _ in self._console.ipoll(milliseconds):
-            self._woken = True
-        return self._woken
 
     def send(self, frame: bytes) -> None:
         """`flush` runs the USB task while it waits, which can hold the driver on for too long."""

@@ -1,5 +1,7 @@
 """The RS485 wire on a `machine.UART`, with the driver switched by a pin."""
 
+import select
+import sys
 import time
 from time import sleep_ms
 
@@ -20,6 +22,8 @@ _EAGER_US = const(6000)  # a sensor that has not started by then is not waited f
 
 
 class UartWire(Wire):
+    oversleep_ms = 1
+
     def __init__(self, bus: Json) -> None:
         self.pins = (bus["tx"], bus["rx"], bus["txen"])
         # A transceiver that switches by itself has no pin; `bool` is a harmless stand-in.
@@ -30,6 +34,8 @@ class UartWire(Wire):
         self.read = self.uart.read  # type: ignore[assignment]
         self.char_us = 1042
         self.sent_at = 0
+        self._console = select.poll()
+        self._console.register(sys.stdin, select.POLLIN)
 
     def configure(self, line: "Line") -> None:
         bits, parity, stop = line.framing[0], line.framing[1], line.framing[2]
@@ -66,12 +72,17 @@ class UartWire(Wire):
             if left > _NAP_US:
                 if count:
                     self._nap(count, have, left)
-                elif self.idle(left // 1000 - 1):
+                elif self._idle(left // 1000 - self.oversleep_ms):
                     return self.any()
 
-    def idle(self, milliseconds: int) -> bool:
-        """Sleep. True if the console has cut that short."""
-        sleep_ms(milliseconds)
+    def _idle(self, milliseconds: int) -> bool:
+        """Sleep. True if console input has cut that short."""
+        if milliseconds <= 0:
+            sleep_ms(1)
+            return False
+        for _ in self._console.ipoll(milliseconds):
+            sleep_ms(1)  # lets the rest of the line arrive, and slows a loop that leaves it unread
+            return True
         return False
 
     def _nap(self, count: int, have: int, left_us: int) -> None:

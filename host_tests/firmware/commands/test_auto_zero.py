@@ -1,9 +1,9 @@
 import pytest
-from helpers import values
 
 from gasbus_lab.rig import Rig
-from gasbus_tools.sim import Cell, Evo, Silarex
+from gasbus_tools.sim import Cell, Evo, RaGas, Silarex
 from gasbus_tools.sim.smartgas import Optics
+from helpers import values
 
 SETTINGS = {
     "enabled": True,
@@ -116,6 +116,21 @@ def test_the_valve_closes_on_every_failure(trouble, code):
     assert (outcome(rig)["error"], rig.port.valve_open) == (code, False)
     assert "good" not in {r["quality"] for r in rig.readings(80, 14)}
     assert [sensor.writes for sensor in sensors] == [[], [], []]
+
+
+def test_a_cancel_during_one_write_spares_the_other_sensors():
+    rig = plumbed()
+    rig.wait_for(lambda m: m.get("stage") == "writing", 3000)
+    rig.run(1)
+    assert rig.ask("cancel")["finishing"] == ["auto_zero"]
+    assert (outcome(rig)["error"], rig.port.valve_open) == ("cancelled", False)
+    assert sum(len(device.writes) for device in rig.bus.devices) == 1
+
+
+def test_an_ra_gas_is_never_written_to_on_a_timer():
+    rig = Rig([RaGas(14, Cell(0))], auto_zero=SETTINGS | {"sensors": [14]})
+    assert "has no automatic zero" in outcome(rig)["message"]
+    assert rig.bus.devices[0].writes == []
 
 
 def test_the_valve_closes_when_the_firmware_stops():

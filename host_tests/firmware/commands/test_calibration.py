@@ -1,9 +1,9 @@
 import pytest
-from helpers import QUICK, on_replies, reads, values, writes
 
 from gasbus_lab.rig import Rig
 from gasbus_tools.sim import Cell, DuctCo2, Evo, RaGas, Silarex, faults
 from gasbus_tools.sim.smartgas import Optics
+from helpers import QUICK, on_replies, reads, values, writes
 
 
 def drifted():

@@ -1,11 +1,11 @@
 import json
 
 import pytest
-from helpers import on_replies, values
 
 from gasbus_lab.rig import Rig, entry_for
 from gasbus_tools.host_port import files_beside
 from gasbus_tools.sim import DuctCo2, Evo, LineSetting, Probe, RaGas, Silarex, faults
+from helpers import on_replies, values
 
 
 def ra_gas(revision, moves_on_restart=False):
@@ -65,6 +65,14 @@ def test_set_address_refuses(new, code):
     devices = [Evo(14), Probe(16, {}), slow, DuctCo2(18), DuctCo2(19)]
     rig = Rig(devices, sensors=[{"addr": 14}, {"addr": 15}, entry_for(devices[-1])])
     assert (rig.ask("set_address", addr=14, new=new)["error"], devices[0].writes) == (code, [])
+
+
+def test_a_command_for_a_sensor_that_moves_meanwhile_gets_its_reply():
+    rig = Rig([RaGas(14)])
+    rig.send("set_address", addr=14, new=15)
+    while not rig.bus.devices[0].writes:
+        rig.run(0.01)
+    assert rig.reply(rig.send("info", addr=14), 30)["error"] == "offline"
 
 
 def test_an_address_switch_that_overrides_is_reported():

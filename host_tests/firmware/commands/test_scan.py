@@ -1,10 +1,10 @@
 from collections import Counter
 
 import pytest
-from helpers import mixed_sixteen, on_replies, values
 
 from gasbus_lab.rig import Rig
 from gasbus_tools.sim import Cell, DuctCo2, Evo, LineSetting, Probe, RaGas, Silarex, faults
+from helpers import mixed_sixteen, on_replies, values
 
 
 def unconfigured(devices, delay=None, **options):

@@ -5,7 +5,6 @@ import re
 from pathlib import Path
 
 import pytest
-from helpers import values
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -16,6 +15,7 @@ from gasbus.json_writer import plain
 from gasbus_lab.rig import Rig
 from gasbus_tools.host_port import MemoryFiles, files_beside
 from gasbus_tools.sim import DuctCo2, Evo
+from helpers import values
 
 TEXT = '{\n "bus": {"framing": "8n1"},\n "sensors": [{"addr": "0x0E", "name": "Büro 🌬"}]\n}\n'
 MEANING = {"bus": {"framing": "8N1"}, "sensors": [{"addr": 14, "name": "Büro 🌬"}]}
@@ -178,8 +178,27 @@ scalars = (
 )
 scalars |= st.sampled_from(["generic", "8E1", "ascii", 9600, "0x10"])
 keys = st.sampled_from(
-    "version bus baud framing dialect txen sensors addr name model register scale interval_ms "
-    "auto_zero enabled valve_pin calibration tolerance_pct watchdog_ms".split()
+    [
+        "version",
+        "bus",
+        "baud",
+        "framing",
+        "dialect",
+        "txen",
+        "sensors",
+        "addr",
+        "name",
+        "model",
+        "register",
+        "scale",
+        "interval_ms",
+        "auto_zero",
+        "enabled",
+        "valve_pin",
+        "calibration",
+        "tolerance_pct",
+        "watchdog_ms",
+    ]
 )
 documents = st.recursive(
     scalars, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(keys, inner, max_size=3)

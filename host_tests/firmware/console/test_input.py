@@ -115,7 +115,23 @@ json_values = st.recursive(
     max_leaves=6,
 )
 arguments = st.sampled_from(
-    "addr value channel unit force new name key config register count baud first on before".split()
+    [
+        "addr",
+        "value",
+        "channel",
+        "unit",
+        "force",
+        "new",
+        "name",
+        "key",
+        "config",
+        "register",
+        "count",
+        "baud",
+        "first",
+        "on",
+        "before",
+    ]
 )
 
 

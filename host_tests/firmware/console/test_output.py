@@ -74,6 +74,17 @@ def test_the_queue_is_bounded_even_if_it_is_all_replies():
     assert [m["id"] for m in host.messages() if m["type"] == "reply"][-1] == last
 
 
+def test_a_trace_that_floods_a_slow_console_can_be_stopped():
+    rig = Rig([Evo(14)], interval_ms=0, bus={"baud": 115200})
+    Host(rig, PacedOutput(len, rig.port.ticks_ms).write)
+    rig.send("trace", on=True)
+    rig.run(2)
+    for piece in (b"trace ", b"on=false\n"):
+        rig.type(piece)
+        rig.run(1)
+    assert rig.service.core.master.on_traffic is None
+
+
 class Esp32Console:
     """Blocks and loses the bytes when the host is not reading, and never says so."""
 

@@ -1,11 +1,11 @@
 import struct
 
 import pytest
-from helpers import mixed_sixteen, values
 
 from gasbus_lab.rig import Rig
 from gasbus_tools.sim import Cell, DuctCo2, Evo, Probe, RaGas, Silarex
 from gasbus_tools.sim.smartgas import Optics
+from helpers import mixed_sixteen, values
 
 
 def first_reading(device, **entry):

@@ -3,12 +3,12 @@
 from itertools import count, pairwise
 
 import pytest
-from helpers import QUICK, on_replies, reads, values, writes
 
 from gasbus.modbus.line import BAUDS, DIALECTS, FRAMINGS, carries
 from gasbus_lab.rig import Rig
 from gasbus_tools.sim import Cell, Evo, LineSetting, Probe, Silarex, faults
 from gasbus_tools.sim.smartgas import Optics
+from helpers import QUICK, on_replies, reads, values, writes
 
 ALWAYS = 10**9
 POLL = reads(0x09)

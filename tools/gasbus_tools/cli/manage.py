@@ -110,19 +110,20 @@ def config(options: Namespace) -> None:
             if reply["config_error"]:
                 raise Error("bad_config", reply["config_error"])
             return print_json(reply["effective" if options.defaults else "config"])
+        if options.action == "save":
+            return say(f"Saved, with {client.command('save')['sensors']} sensors.")
         if options.action == "load":
-            reply = client.command("set_config", config=read_config(options.arguments, "load FILE"))
-        elif options.action == "set":
-            if len(options.arguments) != 2:
-                raise Error("bad_argument", "usage: gasbus config set KEY VALUE")
-            key, value = options.arguments
-            reply = client.command("set_config", key=key, value=_typed(value))
-        if options.no_save or (options.sim and not options.config):
-            return say("Applied, but not saved.")
-        client.command("save", force=options.action == "load")
-        if options.action != "save" and reply["needs_reboot"] and not options.adapter:
-            return say("Saved. The new pins apply after: gasbus send reboot")
-        return say("Saved.")
+            change = {"config": read_config(options.arguments, "load FILE")}
+        elif len(options.arguments) == 2:
+            change = {"key": options.arguments[0], "value": _typed(options.arguments[1])}
+        else:
+            raise Error("bad_argument", "usage: gasbus config set KEY VALUE")
+        save = not options.no_save and not (options.sim and not options.config)
+        reply = client.command("set_config", save=save, **change)
+    say("Saved." if save else "Applied, but not saved.")
+    if reply["needs_reboot"] and not (options.adapter or options.sim):
+        say("The new pins apply once saved, after: gasbus send reboot")
+    return None
 
 
 def read_config(arguments: list[str], usage: str) -> Any:

@@ -1,0 +1,198 @@
+import errno
+import io
+import json
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import pytest
+import serial
+
+from gasbus_tools import serial_ports
+from gasbus_tools.sim import Bus, Cell, DuctCo2, Evo, Probe, RaGas, Silarex
+
+COMMAND = [sys.executable, "-m", "gasbus_tools"]
+
+
+@pytest.fixture
+def wire(linux, tmp_path):
+    """Sensors on a pty, with the options that reach them."""
+    from gasbus_tools.sim.pty import PtyBus
+
+    devices = [Evo(14, Cell(20)), Silarex(35), RaGas(1), DuctCo2(3), Probe(9, {})]
+    config = tmp_path / "bus.json"
+    sensors = [{"addr": 14, "name": "in\x1b[2Jlet"}, {"addr": 35}, {"addr": 3, "framing": "8E1"}]
+    config.write_text(
+        json.dumps({"sensors": sensors, "calibration": {"warmup_s": 0, "window_s": 1}})
+    )
+    with PtyBus(Bus(devices)) as pty:
+        options = ("--adapter", pty.path, "--config", config)
+        yield SimpleNamespace(options=options, config=config, evo=devices[0], devices=devices)
+
+
+def test_demo_as_json(gasbus):
+    status, output, _ = gasbus("demo", "--json", "--seconds", 4)
+    messages = [json.loads(line) for line in output.splitlines()]
+    assert (status, messages[0]["type"]) == (0, "hello")
+    models = {m["model"] for m in messages if m.get("quality") == "good"}
+    assert models == {"flow_evo", "basic_evo", "silarex", "ra_gas", "duct_co2"}
+
+
+def test_run_speaks_the_protocol_and_outlives_its_input(wire):
+    command = [*COMMAND, "run", *map(str, wire.options)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        try:
+            process.stdin.write(b"info addr=14 id=1")
+            process.stdin.close()
+            serial_number, values = None, {}
+            while serial_number is None or len(values) < 3:
+                message = json.loads(process.stdout.readline())
+                serial_number = message["serial"] if message.get("id") == 1 else serial_number
+                if message["type"] == "reading":
+                    values[message["addr"]] = message["channels"][0]["value"]
+            process.stdout.close()
+            assert process.wait(20) == 0
+        finally:
+            process.kill()
+    assert (serial_number, values) == ("21040014", {14: 20, 35: 12.34, 3: 612})
+
+
+def test_monitor_prints_plain_harmless_lines_into_a_pipe(gasbus, wire):
+    _, output, _ = gasbus("monitor", "--seconds", 2, *wire.options)
+    assert " 14 in\\x1b[2Jlet: CO2 20 ppm [good]\n" in output
+    assert "CO2 12.34 vol%, CO 87 ppm, CH4 4.5 %LEL [good]" in output
+
+
+def test_info(gasbus, wire):
+    listing = gasbus("info", *wire.options)[1]
+    assert all(word in listing for word in ("21040035", "9600 8E1 rtu", "in\\x1b[2Jlet"))
+    assert json.loads(gasbus("info", 1, "--json", *wire.options)[1])["revision"] == "V1.0"
+
+
+@pytest.mark.parametrize("extra", [(), ("--thorough", "--first", 8)])
+def test_scan_and_save(gasbus, wire, extra):
+    status, output, _ = gasbus(
+        "scan", "--last", 9, "--framing", "8n1", "--save", *extra, *wire.options
+    )
+    assert (status, "address 9: this device is of no known family" in output) == (0, True)
+    saved = {entry["addr"] for entry in json.loads(wire.config.read_text())["sensors"]}
+    assert saved == {14, 35, 3} | (set() if extra else {1})
+
+
+def test_config(gasbus, wire, tmp_path):
+    assert gasbus("config", "set", "bus.framing", "8e1", *wire.options)[0] == 0
+    assert gasbus("config", "set", "sensors.0.name", "left wing", *wire.options)[0] == 0
+    shown = json.loads(gasbus("config", *wire.options)[1])
+    assert (shown["bus"], shown["sensors"][0]["name"]) == ({"framing": "8E1"}, "left wing")
+    other = tmp_path / "other.json"
+    other.write_text('{"interval": 5}')
+    status, _, error = gasbus("config", "load", other, *wire.options)
+    assert (status, 'other.json: unknown key "interval"' in error) == (1, True)
+    wire.config.write_text("{broken")
+    assert "line 1, column 2" in gasbus("monitor", *wire.options)[2]
+    other.write_text('{"interval_ms": 5}', "utf-16")
+    assert gasbus("config", "load", other, *wire.options)[0] == 0
+    assert json.loads(wire.config.read_text()) == {"version": 1, "interval_ms": 5}
+
+
+@pytest.mark.parametrize(("answer", "cause"), [("n\n", "nothing was written"), ("", "--yes")])
+@pytest.mark.parametrize("command", ["zero", "factory-reset"])
+def test_nothing_is_written_without_a_yes(gasbus, wire, monkeypatch, command, answer, cause):
+    monkeypatch.setattr(sys, "stdin", io.StringIO(answer))
+    status, _, error = gasbus(command, 14, *wire.options)
+    assert (status, cause in error, wire.evo.writes) == (1, True, [])
+
+
+def test_guided_span_with_its_zero_then_history_and_factory_reset(gasbus, wire, monkeypatch):
+    def operator(question):
+        if "changed to the test gas" in question:
+            wire.evo.cells[0].apply(1020)
+        return "y"
+
+    monkeypatch.setattr("builtins.input", operator)
+    status, output, _ = gasbus("span", 14, "0.11", "--unit", "vol%", *wire.options)
+    assert (status, wire.evo.writes) == (0, [(0x47, 1), (0x54, 11000)])
+    assert "1000 ppm, steady" in output
+    assert gasbus("factory-reset", 14, "--yes", *wire.options)[0] == 0
+    entries = json.loads(gasbus("history", "--json", *wire.options)[1])
+    assert [entry["cmd"] for entry in entries] == ["factory_reset", "span", "zero"]
+    assert entries[0]["time"][:10] in gasbus("history", *wire.options)[1]
+
+
+def test_a_yes_that_comes_after_the_gas_has_changed_is_asked_for_again(gasbus, wire, monkeypatch):
+    import time
+
+    answers = iter("yn")
+
+    def dawdle(question):
+        wire.evo.cells[0].apply(400)
+        time.sleep(3.5)
+        return next(answers)
+
+    monkeypatch.setattr("builtins.input", dawdle)
+    assert "has moved" in gasbus("zero", 14, *wire.options)[1]
+    assert wire.evo.writes == []
+
+
+def test_settings_set_address_and_send(gasbus, wire):
+    assert "moderate" in gasbus("settings", 35, *wire.options)[1]
+    assert "strong (was moderate)" in gasbus("settings", 35, "filter", "strong", *wire.options)[1]
+    assert "saved config is in step" in gasbus("set-address", 14, "0x20", *wire.options)[1]
+    reply = gasbus("send", "read_registers", "addr=32", "register=0xC0", *wire.options)[1]
+    assert json.loads(reply)["values"] == [32]
+
+
+def test_trace(gasbus, wire):
+    wire.devices[3].plugged = False
+    output = gasbus("trace", "--seconds", 3, *wire.options)[1]
+    assert "> 0E 03 00 09 00 02 14 F6" in output
+    assert all(
+        t in output for t in ("to 14: read holding 0x0009 x 2", "from 14: 16576 20", "no reply")
+    )
+
+
+def plugged_in(monkeypatch, *ports):
+    found = [SimpleNamespace(device=device, vid=vendor) for device, vendor in ports]
+    monkeypatch.setattr(serial_ports.list_ports, "comports", lambda: found)
+
+
+def one_line_error(result):
+    status, output, error = result
+    assert (status, output, error.count("\n")) == (1, "", 1)
+    return error
+
+
+@pytest.mark.parametrize("command", ["monitor", "flash"])
+def test_no_board_and_several_boards(gasbus, monkeypatch, command):
+    plugged_in(monkeypatch, ("ttyS0", None))
+    assert "no board found" in one_line_error(gasbus(command))
+    plugged_in(monkeypatch, ("ACM0", 0x2E8A), ("ACM1", 0x303A))
+    assert "(ACM0, ACM1); choose one with --port" in one_line_error(gasbus(command))
+
+
+def test_a_board_is_preferred_to_what_may_be_an_adapter(monkeypatch):
+    plugged_in(monkeypatch, ("USB0", 0x0403), ("ACM0", 0x2E8A))
+    assert serial_ports.find_board() == "ACM0"
+
+
+@pytest.mark.parametrize("command", ["info", "flash"])
+def test_busy_missing_and_forbidden_ports(gasbus, wire, monkeypatch, tmp_path, command):
+    with serial.Serial(wire.options[1], exclusive=True):
+        assert "is busy" in one_line_error(gasbus(command, "--port", wire.options[1]))
+    assert "does not exist" in one_line_error(gasbus(command, "--port", tmp_path / "gone"))
+
+    def forbid(self):
+        raise serial.SerialException(errno.EACCES, "Permission denied")
+
+    monkeypatch.setattr(serial.Serial, "open", forbid)
+    assert "dialout" in one_line_error(gasbus(command, "--port", wire.options[1]))
+
+
+def test_flashing_something_that_is_not_micropython(gasbus, wire):
+    error = one_line_error(gasbus("flash", "--port", wire.options[1], "--timeout", 0.3))
+    assert "no MicroPython answers" in error
+
+
+def test_file_errors_are_one_line(gasbus, tmp_path):
+    assert "gone.csv" in one_line_error(gasbus("plot", tmp_path / "gone.csv"))
+    assert ".csv or .jsonl" in one_line_error(gasbus("log", tmp_path / "x.txt", "--sim"))

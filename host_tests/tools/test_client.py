@@ -1,0 +1,152 @@
+import json
+from datetime import datetime, timedelta
+from itertools import islice
+
+import pytest
+import serial
+from rich.console import Console
+
+from gasbus_tools import Client, CommandError, Error, Message, Reading, client, follow, serial_ports
+from gasbus_tools.cli.board_view import BoardView
+from gasbus_tools.messages import WallClock
+
+HELLO = b'{"type":"hello","t_ms":0,"reset_cause":"watchdog"}\n'
+
+
+def reading(seq, value=456, t_ms=None, **fields):
+    channels = [{"gas": "CO2", "value": value, "unit": "ppm"}]
+    message = {
+        "type": "reading",
+        "seq": seq,
+        "t_ms": t_ms or 50_000 + seq,
+        "addr": 14,
+        "name": "inlet",
+    }
+    message |= {"quality": "good", "flags": [], "channels": channels} | fields
+    return json.dumps(message).encode() + b"\n"
+
+
+class ScriptedBoard:
+    """Answers hello and resume, and otherwise plays `script`. An Error in it is raised."""
+
+    name, starts_fresh = "the board", False
+
+    def __init__(self, *script, before=b"", answers=("hello", "resume")):
+        self.script, self.pending, self.answers, self.written = list(script), before, answers, b""
+
+    def write(self, data):
+        self.written += data
+        if data.startswith(b"{") and (request := json.loads(data))["cmd"] in self.answers:
+            reply = {"type": "reply", "id": request["id"], "ok": True, "t_ms": 50_000}
+            self.pending += json.dumps(reply | {"reset_cause": "power_on"}).encode() + b"\n"
+
+    def read(self):
+        data, self.pending = self.pending, b""
+        data = data or (self.script.pop(0) if self.script else b"")
+        if isinstance(data, Error):
+            raise data
+        return data
+
+    def close(self):
+        pass
+
+
+def test_noise_partial_lines_and_old_readings_are_skipped():
+    whole = reading(3)
+    board = ScriptedBoard(
+        reading(2, 2, t_ms=40_000),
+        b'ets Jun  8 2016\r\n\xff\xfe\n[1]\n{"type":"reading"}\n{"type":"novel"}\n' + whole[:30],
+        whole[30:] + whole[:50] + b"\n" + reading(4, 457, novel=1),
+        before=b'"unit":"ppm"}]}\n' + reading(1, 1),
+    )
+    values = [r.channels[0].value for r in islice(Client(board).readings(), 2)]
+    assert values == [456, 457]
+    assert board.written.startswith(b"\0\r")
+
+
+def test_a_board_at_the_repl():
+    with pytest.raises(Error, match="MicroPython prompt; press its reset button"):
+        Client(ScriptedBoard(b"{'cmd': 'hello'}\r\n>>> ", answers=()))
+
+
+def test_a_port_where_nothing_answers(monkeypatch):
+    monkeypatch.setattr(client, "_PING_AFTER_S", 0.01)
+    with pytest.raises(Error, match="does not answer"):
+        Client(ScriptedBoard(answers=()), timeout=0.05)
+
+
+def test_a_restart_ends_a_command():
+    with pytest.raises(Error, match="restarted during zero"):
+        Client(ScriptedBoard(HELLO)).command("zero", addr=14)
+
+
+def test_readings_commands_and_errors_against_the_simulator():
+    with Client.simulator() as controller:
+        first = next(controller.readings())
+        assert (first.name, first.quality, first.channels[0].unit) == ("inlet", "good", "ppm")
+        assert abs(datetime.now().astimezone() - first.time) < timedelta(seconds=30)
+        assert controller.command("info", addr=35)["model"] == "silarex"
+        with pytest.raises(CommandError) as refusal:
+            controller.command("span", addr=14, value=99999)
+    assert refusal.value.code == "out_of_range"
+
+
+def test_every_kind_of_gap_is_named(monkeypatch):
+    monkeypatch.setattr(follow, "_RETRY_S", 0)
+    unplugged = Error("disconnected", "lost it")
+    first = ScriptedBoard(reading(1), reading(5), HELLO, reading(1), reading(1), unplugged)
+    attempts = [unplugged, ScriptedBoard(reading(9))]
+
+    def reconnect():
+        if isinstance(attempt := attempts.pop(0), Error):
+            raise attempt
+        return Client(attempt)
+
+    stream = filter(None, follow.follow(Client(first), reconnect, 30))
+    assert [getattr(item, "cause", None) or item.get("seq") for item in islice(stream, 11)] == [
+        1, "3 readings were lost", 5, "the controller restarted (watchdog)", None, 1,
+        "the controller restarted", 1, "lost it",
+        "connected again; the controller started 50 s ago (power_on)", 9,
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize("drift", [-100e-6, 100e-6])
+def test_wall_clock_times_follow_a_drifting_board_and_ignore_delays(drift):
+    clock, start = WallClock(), 1.8e9
+    for second in range(0, 86_400, 5):
+        delay = 8 if second % 100 == 50 else 0.02
+        time = clock.time_of(round(second * (1 + drift) * 1000), start + second + delay)
+        assert time.timestamp() == pytest.approx(start + second, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("platform", "vendor", "lines"),
+    [
+        ("linux", 0x10C4, (True, True)),
+        ("win32", 0x10C4, (False, False)),
+        ("win32", 0x2E8A, (True, False)),
+    ],
+)
+def test_opening_never_sets_rts_without_dtr(monkeypatch, platform, vendor, lines):
+    opened = []
+    monkeypatch.setattr(serial.Serial, "open", lambda port: opened.append((port.dtr, port.rts)))
+    monkeypatch.setattr(serial_ports, "_vendor", lambda name: vendor)
+    monkeypatch.setattr(serial_ports.sys, "platform", platform)
+    serial_ports.open_port("port", 115200, 0)
+    assert opened == [lines]
+
+
+def test_the_table_shows_a_trend_and_lets_no_old_value_look_current():
+    view, start = BoardView(1), datetime.now().astimezone()
+    for second, value in enumerate((400, 435, 470)):
+        message = Message.parse(reading(second, value, name="[red]\x1b"))
+        message.time = start + timedelta(seconds=second)
+        view.add(Reading.from_message(message), [str(value)])
+
+    def row(seconds):
+        console = Console(width=100, record=True, quiet=False)
+        console.print(view.table(start + timedelta(seconds=seconds)))
+        return next(line for line in console.export_text().splitlines() if "CO2" in line).split()
+
+    assert row(3) == ["14", "[red]\\x1b", "CO2", "470", "ppm", "▁▅█", "good", "1", "s"]
+    assert row(12)[3:] == ["--", "ppm", "▁▅█", "stale", "10", "s"]

@@ -1,0 +1,121 @@
+import ast
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from littlefs import UserContext
+
+from gasbus import Error
+from gasbus.board_names import board_for
+from gasbus_lab import mip_manifest
+from gasbus_tools import build, uf2
+
+ROOT = Path(__file__).parents[2]
+MPY_ARCH = {"armv6m": 4, "armv7m": 5, "xtensawin": 10, "rv32imc": 11}
+BOARDS = ["esp32", "esp32c3", "esp32s3", "pico", "pico2", "pico_w"]
+
+
+@pytest.mark.parametrize("name", BOARDS)
+def test_every_board_builds_with_native_crc_code(gasbus, tmp_path, name):
+    assert gasbus("build", name, "-o", tmp_path)[0] == 0
+    board = build.load_board(name)
+    files = {path.name for path in tmp_path.rglob("*") if path.is_file()}
+    assert {file for file in files if not file.endswith(".mpy")} == {"main.py"}
+    assert {"gasbus_board.mpy", f"{board.PORT}.mpy"} < files
+    _, version, flags, _ = (tmp_path / "gasbus/modbus/crc_viper.mpy").read_bytes()[:4]
+    assert (version, flags & 3, flags >> 2 & 15) == (6, 3, MPY_ARCH[board.ARCH])
+    assert {board.WIRING[key] for key in ("tx", "rx", "txen")} < set(board.PINS)
+
+
+def test_a_build_does_not_replace_other_files(gasbus, tmp_path):
+    (tmp_path / "thesis.tex").touch()
+    assert (gasbus("build", "pico", "-o", tmp_path)[0], os.listdir(tmp_path)) == (1, ["thesis.tex"])
+
+
+@pytest.mark.parametrize(
+    ("machine", "name"),
+    [
+        ("Raspberry Pi Pico with RP2040", "pico"),
+        ("Raspberry Pi Pico W with RP2040", "pico_w"),
+        ("Raspberry Pi Pico2 with RP2350", "pico2"),
+        ("Generic ESP32 module with SPIRAM with ESP32", "esp32"),
+        ("Generic ESP32S3 module with ESP32S3", "esp32s3"),
+        ("ESP32C3 module with ESP32C3", "esp32c3"),
+    ],
+)
+def test_the_build_follows_the_chip(machine, name):
+    assert board_for(machine) == name
+
+
+def test_an_unknown_chip_is_refused():
+    with pytest.raises(Error, match="no board file"):
+        board_for("Generic ESP32S2 module with ESP32S2")
+
+
+def fake_micropython(path, board, version="1.28.0"):
+    image = f"MicroPython v{version} on a day; {board.MACHINE}\0".encode().ljust(1000, b"x")
+    marker = uf2.Record(0x2000, 0x10FFFF00, 256, 0, 2, 0xE48BFF57, b"")
+    path.write_bytes(uf2.pack(uf2.from_flash(image, 0, board.UF2_FAMILY), [marker]))
+    return image
+
+
+@pytest.mark.parametrize("name", ["pico", "pico_w", "pico2"])
+def test_a_uf2_holds_micropython_the_firmware_and_the_config(gasbus, tmp_path, name):
+    board, source, output = build.load_board(name), tmp_path / "mp.uf2", tmp_path / "all.uf2"
+    image = fake_micropython(source, board)
+    (config := tmp_path / "c.json").write_text('{"interval_ms": 5}')
+    assert "REPLACES ALL FILES" in gasbus("uf2", source, "--config", config, "-o", output)[1]
+    marker, *own = uf2.records(output.read_bytes())
+    assert (marker.address, marker.total) == (0x10FFFF00, 2)
+    assert [(r.number, r.total, r.address) for r in own] == [
+        (n, len(own), 0x10000000 + 256 * n) for n in range(len(own))
+    ]
+    flash, context = uf2.to_flash(own), UserContext(board.FS_BLOCKS * 4096)
+    context.buffer[:] = flash[board.FS_OFFSET :]
+    files = uf2.open_filesystem(context, board.FS_BLOCKS).listdir("/")
+    assert flash.startswith(image)
+    assert set(files) == {"config.json", "gasbus", "gasbus_board.mpy", "main.py"}
+
+
+def test_unsuitable_uf2_files_are_refused(gasbus, tmp_path):
+    fake_micropython(source := tmp_path / "mp.uf2", board := build.load_board("pico"), "1.23.0")
+    assert "1.23 is too old" in gasbus("uf2", source)[2]
+    board.MACHINE = "Raspberry Pi Pico 2 W with RP2350"
+    fake_micropython(source, board)
+    assert "for no Pico" in gasbus("uf2", source)[2]
+    source.write_text("<html>")
+    assert "not a UF2" in gasbus("uf2", source)[2]
+
+
+def test_the_mip_manifest_is_current():
+    assert (ROOT / "package.json").read_text() == mip_manifest.manifest()
+
+
+def test_the_simulator_shares_nothing_with_the_firmware():
+    for path in (ROOT / "tools/gasbus_tools/sim").glob("*.py"):
+        nodes = ast.walk(ast.parse(path.read_text()))
+        modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+        # port.py only plugs the firmware in.
+        assert path.name == "port.py" or not [m for m in modules if f"{m}".startswith("gasbus")]
+
+
+def test_the_wheel_works_away_from_the_checkout(tmp_path):
+    from hatchling.builders.wheel import WheelBuilder
+
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(tmp_path / "site")
+    libraries = [path for path in sys.path if path.endswith("site-packages")]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), *libraries])}
+
+    def gasbus(*arguments):
+        # -S leaves out the .pth file through which the checkout is installed.
+        command = [sys.executable, "-S", "-m", "gasbus_tools", *arguments]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+
+    assert "inlet: CO2" in gasbus("demo", "--seconds", "2")
+    gasbus("build", "esp32c3")
+    assert (tmp_path / "build/esp32c3/fs/gasbus/modbus/crc_viper.mpy").exists()
