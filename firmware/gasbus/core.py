@@ -49,7 +49,7 @@ class Core:
         self._reminded_at = port.ticks_ms()
         self.outgoing.append(dict(self.hello(), type="hello"))
         self._load(document)
-        unload("gasbus.config.store", "gasbus.config.schema")
+        unload("gasbus.config.store", "gasbus.config.schema", "gasbus.ports.pins")
         port.heap.collect()
 
     def hello(self) -> Json:

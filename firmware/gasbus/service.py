@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from .ports.base import Port
 
 _FEED_EVERY_MS = const(100)
+_RENEW_EVERY_READINGS = const(64)  # the heap has room for about twice as many
+_RENEW_US = const(50_000)
 _CRASH_LIMIT = const(5)  # this many within _CRASH_WINDOW_MS reset the board
 _CRASH_WINDOW_MS = const(60_000)
 _LAST_WORDS_MS = const(300)
@@ -38,6 +40,7 @@ class Service:
         self.core.can_reboot = self.port.can_reset
         self._watchdog_ms = 0
         self._tended_at = self.port.ticks_ms() - _FEED_EVERY_MS
+        self._renewed_seq = 0
         self._crashes: list[int] = []
 
     def run_while(self, condition: "Callable[[], object]") -> None:
@@ -60,10 +63,19 @@ class Service:
             self._tend()
         if not core.running:
             port.sleep_us(min(wait_us, port.longest_sleep_us))
+        elif wait_us >= _RENEW_US and self._heap_wants_renewing():
+            port.heap.renew()
         elif wait_us:
             if core.master.wanted or not port.wakes_on_input:
                 wait_us = min(wait_us, port.longest_sleep_us)
             core.master.sleep(wait_us)
+
+    def _heap_wants_renewing(self) -> bool:
+        core = self.core
+        if core.master.wanted or core.seq - self._renewed_seq < _RENEW_EVERY_READINGS:
+            return False
+        self._renewed_seq = core.seq
+        return True
 
     def _tend(self) -> None:
         core, port = self.core, self.port

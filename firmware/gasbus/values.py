@@ -4,7 +4,7 @@ A check takes a value and returns it in its one canonical form, or raises ValueE
 words that complete "must be ...".
 """
 
-from .compat import TYPE_CHECKING, Any, Json
+from .compat import TYPE_CHECKING, Any
 from .errors import Error
 from .fixed import Fixed, parse_decimal
 from .json_writer import dumps
@@ -74,14 +74,6 @@ def text(value: Any) -> str:
     return value
 
 
-def anything(value: Any) -> Any:
-    return value
-
-
-def nullable(check: "Check") -> "Check":
-    return lambda value: None if value is None else check(value)
-
-
 def several(check: "Check", most: int) -> "Check":
     """A list, a single value, or values with commas between them."""
 
@@ -107,14 +99,6 @@ def checked(check: "Check", value: Any, name: str, code: str = "bad_argument") -
         else:
             given = '"%s"' % value[:40] if isinstance(value, str) else dumps(value).decode()
         raise Error(code, "%s must be %s, not %s" % (name, error, given))
-
-
-def checked_object(checks: "dict[str, Check]", value: Any, prefix: str, code: str) -> Json:
-    """A copy of `value` with every member checked. An unknown key is an error."""
-    for key in value:
-        if key not in checks:
-            raise Error(code, 'unknown key "%s%s"; %s' % (prefix, str(key)[:40], hint(key, checks)))
-    return {key: checked(checks[key], value[key], prefix + key, code) for key in value}
 
 
 def hint(wrong: Any, known: Any) -> str:

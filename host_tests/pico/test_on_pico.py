@@ -145,7 +145,8 @@ def test_a_copy_with_mpremote_outlasts_the_watchdog_period(tmp_path):
         command = [sys.executable, "-m", "mpremote", "connect", port.path, "cp", source, ":"]
         subprocess.run(command, check=True, timeout=900)
     assert (pico.now - since > 2, pico.resets) == (True, [])
-    with pico.files().open("data.bin", "rb") as file:
+    files = pico.files()  # an open file does not keep it alive
+    with files.open("data.bin", "rb") as file:
         assert file.read() == source.read_bytes()
 
 

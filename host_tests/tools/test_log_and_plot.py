@@ -177,6 +177,13 @@ def test_what_cannot_be_read_for_sure_names_the_cause(tmp_path, data, cause):
     assert cause in error.value.message
 
 
+@pytest.mark.parametrize(("cell", "decimal", "value"), [("1.250", ",", 1250), ("1.250", ".", 1.25)])
+def test_the_decimal_mark_can_be_named(tmp_path, cell, decimal, value):
+    text = "\n".join(GERMAN.splitlines()[:2]).replace("12,30", cell).replace(";14;", ";14,0;")
+    (path := tmp_path / "log.csv").write_text(text, "utf-8")
+    assert read(path, decimal=decimal) == [(0, value, "good")]
+
+
 def test_a_week_keeps_its_peaks_and_gaps_in_bounded_memory():
     envelope, peaks = Envelope(), {100_003: 9999, 400_001: -50}
     for second in range(7 * 86_400):

@@ -108,9 +108,7 @@ def everyday(mixed: bool) -> list[str]:
     asleep = _sleep_share(pico)
     heap, times = 0, []
     for command in _COMMANDS + _LOADED_ON_DEMAND:
-        # While a cycle runs, which is the worst time to ask
-        polls = len(pico.requests)
-        pico.run(2, lambda polls=polls: any(r.data[0] == 5 for r in pico.requests[polls:]))  # type: ignore[misc]
+        _run_into_a_cycle(pico)
         reply = pico.ask(command)
         heap = heap or reply["heap_free"]
         times.append(f"{command.split(' key')[0]} {reply['took'] * 1e3:.0f}")
@@ -121,6 +119,12 @@ def everyday(mixed: bool) -> list[str]:
         f"{title}: asleep {asleep[0]:.0%} of the time, {asleep[1]:.0%} between cycles",
         f"{title}: ms to the end of the reply, on first use: {', '.join(times)}",
     ]
+
+
+def _run_into_a_cycle(pico: Pico) -> None:
+    """That is the worst time to ask."""
+    before = len(pico.requests)
+    pico.run(2, lambda: any(request.data[:1] == b"\5" for request in pico.requests[before:]))
 
 
 def _sleep_share(pico: Pico) -> tuple[float, float]:

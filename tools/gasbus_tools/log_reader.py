@@ -132,12 +132,15 @@ class _DecimalMark:
 
     def __init__(self, given: str | None, delimiter: str) -> None:
         self._mark = given
+        self._thousands = {".": ",", ",": "."}.get(given or "", "")
         self._usual = "," if delimiter == ";" else "."
 
     def parse(self, text: str) -> float | None:
-        text = text.strip()
+        text = text.strip().replace("\N{MINUS SIGN}", "-")
         if not text:
             return None
+        if self._thousands:
+            text = re.sub(rf"(?<=\d)[{self._thousands}](?=\d{{3}}\b)", "", text)
         mark = "," if "," in text else "." if "." in text else None
         if mark and mark != self._mark:
             if self._mark or (mark != self._usual and _MAYBE_THOUSANDS.fullmatch(text)):
@@ -156,7 +159,8 @@ class _DecimalMark:
 
 
 def _label(cell: str) -> str:
-    return re.sub(r"^'(?=\s*[=+\-@])", "", cell.strip())
+    """Without our guard against formulas, and without the ".0" that a spreadsheet may add."""
+    return re.sub(r"^'(?=\s*[=+\-@])|^(\d+)[.,]0+$", r"\1", cell.strip())
 
 
 def _marked_encoding(path: Path) -> str:

@@ -6,12 +6,11 @@ from ..errors import Error
 from ..modbus.line import BAUDS, DIALECTS, FRAMINGS, carries
 from ..values import (
     address,
-    anything,
     boolean,
-    checked_object,
+    checked,
     choice,
+    hint,
     integer,
-    nullable,
     number,
     several,
     text,
@@ -25,6 +24,10 @@ if TYPE_CHECKING:
 def validate(document: Any) -> Json:
     """`document` with each value in its canonical form. Keys that it leaves out stay out."""
     pin = integer(0, 48)
+
+    def pin_or_null(value: Any) -> Any:
+        return None if value is None else pin(value)
+
     line = {"baud": choice(*BAUDS), "framing": choice(*FRAMINGS), "dialect": choice(*DIALECTS)}
     sections: dict[str, dict[str, Check]] = {
         "bus": dict(
@@ -35,7 +38,7 @@ def validate(document: Any) -> Json:
             uart=integer(0, 2),
             tx=pin,
             rx=pin,
-            txen=nullable(pin),
+            txen=pin_or_null,
         ),
         "calibration": {
             "warmup_s": integer(0, 86_400),
@@ -46,7 +49,7 @@ def validate(document: Any) -> Json:
         "auto_zero": {
             "enabled": boolean,
             "sensors": several(address, MAX_SENSORS),
-            "valve_pin": nullable(pin),
+            "valve_pin": pin_or_null,
             "valve_active_high": boolean,
             "every_min": integer(1, 525_600),
             "purge_s": integer(1, 3600),
@@ -55,17 +58,16 @@ def validate(document: Any) -> Json:
             "limit_pct": number(0, 20),
         },
     }
-    top: dict[str, Check] = dict.fromkeys(DEFAULTS, anything)
+    top: dict[str, Check] = dict.fromkeys(DEFAULTS, lambda section: section)
     top.update(
         interval_ms=integer(0, 3_600_000),
         slow_interval_ms=integer(1000, 3_600_000),
         watchdog_ms=_watchdog_ms,
+        version=_version,
     )
-    if isinstance(document, dict) and str(document.get("version", VERSION)) != str(VERSION):
-        raise _bad("version must be %d; a higher one needs newer firmware" % VERSION)
+    if isinstance(document, dict):  # first, since a later format has keys unknown to this one
+        checked(_version, document.get("version", VERSION), "version", "bad_config")
     config = _section(top, document, "")
-    if "version" in config:
-        config["version"] = VERSION
     for name, checks in sections.items():
         if name in config:
             config[name] = _section(checks, config[name], name + ".")
@@ -82,7 +84,17 @@ def _bad(message: str) -> Error:
 def _section(checks: "dict[str, Check]", value: Any, prefix: str) -> Json:
     if not isinstance(value, dict):
         raise _bad("%s must be an object in { }" % (prefix[:-1] or "the config"))
-    return checked_object(checks, value, prefix, "bad_config")
+    for key in value:
+        if key not in checks:
+            raise _bad('unknown key "%s%s"; %s' % (prefix, str(key)[:40], hint(key, checks)))
+    return {key: checked(checks[key], value[key], prefix + key, "bad_config") for key in value}
+
+
+def _version(value: Any) -> Any:
+    try:
+        return integer(VERSION, VERSION)(value)
+    except ValueError:
+        raise ValueError("%d (a higher one needs newer firmware)" % VERSION)
 
 
 def _watchdog_ms(value: Any) -> int:

@@ -198,7 +198,9 @@ class Master:
                 if head[0] in self.ledger.debts:
                     self.ledger.answered(request, self._sent_ms())
                 return struct.unpack_from(request.layout, body, 3) if request.layout else ()
-            if len(body) == 3 and body[0] == head[0] and body[1] == head[1] | 0x80:
+            # An RA-GAS refuses a write under the function code of a read.
+            is_refusal = body[1] == head[1] | 0x80 or (body[1] == 0x84 and not request.layout)
+            if is_refusal and len(body) == 3 and body[0] == head[0]:
                 self._finish(body)
                 if head[0] in self.ledger.debts:
                     self.ledger.refused(request, self._sent_ms())

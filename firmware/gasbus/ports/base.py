@@ -40,6 +40,9 @@ class Heap:
         pieces too small for a long reply.
         """
 
+    def renew(self) -> None:
+        """Called when the wire is idle, so that no collection need interrupt a cycle."""
+
     def tend(self) -> None:
         """Called whenever there is a moment to spare."""
 

@@ -49,31 +49,15 @@ class BoardPort(Port):
         self._watchdog: machine.WDT | None = None
 
     def check_pins(self, config: Json) -> None:
-        board = self._board
-        bus = self._with_board_pins(config["bus"])
-        if bus["uart"] not in board.UARTS:
-            raise _bad("bus.uart", sorted(board.UARTS))
-        tx_pins, rx_pins = board.UARTS[bus["uart"]] or (board.PINS, board.PINS)
-        taken: dict[int, str] = {}
-        for key, pin, allowed in (
-            ("bus.tx", bus["tx"], tx_pins),
-            ("bus.rx", bus["rx"], rx_pins),
-            ("bus.txen", bus["txen"], board.PINS),
-            ("auto_zero.valve_pin", config["auto_zero"]["valve_pin"], board.PINS),
-        ):
-            if pin is None:
-                continue
-            if pin not in allowed:
-                raise _bad(key, allowed)
-            if pin in taken:
-                raise Error("bad_config", "%s and %s are both pin %d" % (taken[pin], key, pin))
-            taken[pin] = key
+        from .pins import check_pins
+
+        check_pins(self._board, config)
         if self._wire and config["auto_zero"]["valve_pin"] in self._wire.pins:
             raise Error("bad_config", "auto_zero.valve_pin is the bus's until the next reboot")
 
     def open_wire(self, bus: Json) -> UartWire:
         try:
-            self._wire = self._chip.Wire(self._with_board_pins(bus))
+            self._wire = self._chip.Wire(dict(self._board.WIRING, **bus))
         except (OSError, ValueError) as error:
             raise Error("bad_config", "the bus's UART or pins cannot be used: %s" % error)
         assert self._wire
@@ -114,12 +98,3 @@ class BoardPort(Port):
         text = io.StringIO()
         sys.print_exception(exception, text)
         return str(text.getvalue())[-_TRACE_CHARACTERS:]
-
-    def _with_board_pins(self, bus: Json) -> Json:
-        return dict(self._board.WIRING, **bus)
-
-
-def _bad(key: str, allowed: Any) -> Error:
-    return Error(
-        "bad_config", "%s must be one of %s on this board" % (key, ", ".join(map(str, allowed)))
-    )

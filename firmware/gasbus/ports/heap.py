@@ -30,6 +30,10 @@ class BoardHeap(Heap):
         gc.collect()
         self._calls_to_skip = _SETTLING_CALLS
 
+    def renew(self) -> None:
+        gc.collect()
+        self.tend()
+
     def free(self) -> int:
         self.collect()
         return gc.mem_free()

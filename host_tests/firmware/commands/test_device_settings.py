@@ -173,6 +173,14 @@ def test_ra_gas_settings_go_to_the_right_register_once(revision, name, value, ol
     assert rig.ask("settings", addr=1)["settings"][name]["value"] == value
 
 
+def test_an_ra_gas_refusal_with_its_misprinted_function_code():
+    sensor = RaGas(1)
+    sensor._table[0] = (0, 5, 0)
+    rig = Rig([sensor])
+    assert "illegal value" in rig.ask("set", addr=1, name="customer_code", value=9)["message"]
+    assert streams(rig, 1)
+
+
 def test_no_reading_under_an_override_is_good():
     rig = Rig([RaGas(1)], interval_ms=0)
     rig.ask("set", addr=1, name="override_ppm", value=777)
