@@ -134,7 +134,8 @@ class Sensor:
         yield from device.refresh()
         now, known = core.uptime.now(), self.known
         if known is None or known.summary() != device.summary():
-            self.unconfirmed = False
+            if known:
+                self.unconfirmed = False
             self.restarted()
         elif known.fingerprint != device.fingerprint or now - self._lost_ms > _SAME_RUN_MS:
             self.restarted()

@@ -10,6 +10,7 @@ from gasbus_tools.sim import Bus, Cell, Device, DuctCo2, Evo, RaGas, Silarex, fa
 from gasbus_tools.sim.bus import Burst, Reply
 from gasbus_tools.sim.framing import unwrap
 from gasbus_tools.sim.smartgas import Optics
+from gasbus_tools.sim.timeline import Timeline
 
 KINDS = (*faults.KINDS, "unplug", "swap")
 
@@ -33,6 +34,13 @@ class Channel:
         return self.held[-1][1]
 
 
+def _fools_the_checksum(bursts: list[Burst], reply: Reply) -> bool:
+    wire = Timeline()
+    wire.add(bursts, 0, reply.line.char_s)
+    received = wire.take(len(reply.frame))
+    return received != reply.frame and bool(unwrap(received)[1])
+
+
 class Ordeal:
     def __init__(self, sensors: int, choose: Callable[[], str | None], seed: int = 1) -> None:
         """`choose` names the fault for each reply, or None."""
@@ -42,7 +50,7 @@ class Ordeal:
         self.injected: Counter[str] = Counter()
         self.qualities: Counter[str] = Counter()
         self.wrong: list[dict[str, Any]] = []
-        self.passed_checksum = 0  # garbled frames that no Modbus master could tell from good ones
+        self.passed_checksum = 0  # spoilt frames with a valid checksum
         self.wrong_by_checksum = 0
         self._choose = choose
         self._random = Random(seed)
@@ -111,7 +119,7 @@ class Ordeal:
         self.injected[kind] += 1
         if kind in faults.KINDS:
             bursts = faults.KINDS[kind](reply, self._random)
-            if kind == "garbled" and bursts[0][1] != reply.frame and unwrap(bursts[0][1])[1]:
+            if kind in ("garbled", "collision") and _fools_the_checksum(bursts, reply):
                 self.passed_checksum += 1
                 self._fooled_at[reply.device.addr] = reply.now
             return bursts

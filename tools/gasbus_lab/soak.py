@@ -76,9 +76,8 @@ class Run:
             f"tick wraps crossed: {wraps[0]} of ticks_ms, {wraps[1]} of ticks_us",
             f"readings by quality: {dict(ordeal.qualities)}",
             f"faults survived: {dict(sorted(ordeal.injected.items()))}",
-            f"garbled frames that passed the CRC: {ordeal.passed_checksum} "
-            f"(expected {ordeal.injected['garbled'] / 65536:.2f}), "
-            f"wrong readings from them: {ordeal.wrong_by_checksum}",
+            f"garbled or collided frames with a valid CRC: {ordeal.passed_checksum}",
+            f"wrong readings from those: {ordeal.wrong_by_checksum}",
             f"other wrong readings: {len(ordeal.wrong)}",
             *(f"  {reading}" for reading in ordeal.wrong[:5]),
             f"exceptions: {len(self.exceptions)} {self.exceptions[:3] or ''}",

@@ -24,6 +24,7 @@ _PIECE_GAP_US = const(100_000)  # USB adapters pause for up to 70 ms inside a fr
 _PIECES_US = const(2_000_000)  # how far past the timeout a reply in pieces may run
 _MAX_BYTES = const(600)  # more than the longest ASCII frame
 _IDLE_BYTES = const(64)
+_GLITCHES = b"\0\x80\xc0\xe0\xf0\xf8\xfc\xfe\xff"  # what a UART makes of one low pulse
 _ECHO_MEMORY = const(3)  # one lost echo must not turn the next echo into an acknowledgement
 
 _CAUSES = {
@@ -59,7 +60,7 @@ class Master:
         self._line: Line | None = None
         self._request: Request
         self._data = b""
-        self._echoed = False
+        self._echoed = self._unparsed = False
         self._gap_us = 0
         self._seen = self._seen_at = 0  # bytes that were waiting when `sleep` ended, and when
         self._sleep_us = port.sleep_us
@@ -85,10 +86,14 @@ class Master:
         if count:
             self._heard_at = self._seen_at if count == self._seen else now
             self._receive(count)
-            if not self._request.linger:
-                answer = self._answer()
-                if answer is not None:
-                    return answer
+            self._unparsed = not self._request.linger
+        if self._unparsed:
+            if self._may_go_on(now):
+                return None
+            self._unparsed = False
+            answer = self._answer()
+            if answer is not None:
+                return answer
         return self._keep_listening(now)
 
     def sleep(self, longest_us: int) -> None:
@@ -187,6 +192,22 @@ class Master:
             self._echoed, self.echo = True, _ECHO_MEMORY
         self._data = data
 
+    def _may_go_on(self, now: int) -> bool:
+        """A frame has not ended until the time for one more byte has passed."""
+        self.wait_us = self._request.link.line.char_us * 5 // 4 - ((now - self._heard_at) & _MASK)
+        self.wanted = 1
+        return self.wait_us > 0 and len(self._data) < _MAX_BYTES
+
+    def _runs_on(self, body: bytes) -> bool:
+        """Bytes right behind a frame mean a collision, whose few flipped bits can fool a CRC."""
+        codec = self._request.link.line.codec
+        frame, data = codec.frame(body), self._data
+        rest = data[data.find(frame) + len(frame) :]
+        if frame in data and rest.strip(_GLITCHES) and not codec.replies(rest):
+            self._data = data[: -len(rest) - 1]  # from here on it is a reply cut short
+            return True
+        return False
+
     def _answer(self) -> "tuple[Any, ...] | None":
         request, data = self._request, self._data
         if self.echo != 0 and not self._echoed and request.frame.startswith(data.lstrip(b"\0\xff")):
@@ -194,6 +215,8 @@ class Master:
         head = request.head
         for body in request.link.line.codec.replies(data):
             if len(body) == request.size and body.startswith(head):
+                if len(data) > request.wire_size and self._runs_on(body):
+                    return None
                 self._finish(body)
                 if head[0] in self.ledger.debts:
                     self.ledger.answered(request, self._sent_ms())
@@ -271,7 +294,7 @@ class Master:
         codec = self._line.codec
         for body in codec.replies(data):
             data = data.replace(codec.frame(body), b"")
-        return len(data.strip(b"\0\xff")) > 1
+        return len(data.strip(_GLITCHES)) > 1
 
     def _discard(self, data: bytes) -> None:
         assert self._line

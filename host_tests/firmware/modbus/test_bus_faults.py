@@ -7,6 +7,7 @@ import pytest
 from gasbus.modbus.line import BAUDS, DIALECTS, FRAMINGS, carries
 from gasbus_lab.rig import Rig
 from gasbus_tools.sim import Cell, Evo, LineSetting, Probe, Silarex, faults
+from gasbus_tools.sim.framing import wrap
 from gasbus_tools.sim.smartgas import Optics
 from helpers import QUICK, on_replies, reads, values, writes
 
@@ -247,6 +248,23 @@ def test_two_sensors_at_one_address_give_no_value(lag):
     readings = rig.readings(60)
     assert {values(r)[0] for r in readings} == {None}
     assert "share this address" in readings[-1]["message"]
+
+
+@pytest.mark.parametrize("baud", [2400, 9600, 115200])
+def test_a_collision_that_fools_the_crc_is_given_away_by_its_tail(baud):
+    rig = running(bus={"baud": baud})
+    forged = wrap(bytes.fromhex("0E 03 04 40C0 0108"), "rtu")
+    on_replies(rig, lambda reply, _: [(reply.delay, forged + b"\x46")], POLL)
+    assert_streams_456(rig)
+    assert errors(rig) == {"checksum": 1}
+
+
+@pytest.mark.parametrize("glitch", [b"\x80", b"\xfe", b"\xf0\x00"])
+def test_a_pulse_as_the_sensor_lets_go_of_the_wire_is_no_collision(glitch):
+    rig = Rig([Evo(14)])
+    on_replies(rig, lambda reply, _: [(reply.delay, reply.frame + glitch)], times=ALWAYS)
+    assert_streams_456(rig)
+    assert errors(rig) == {}
 
 
 def test_a_much_slower_twin_is_noticed_as_soon_as_it_speaks():
