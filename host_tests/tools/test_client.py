@@ -1,6 +1,7 @@
 import json
 from datetime import datetime, timedelta
 from itertools import islice
+from pathlib import Path
 
 import pytest
 import serial
@@ -150,3 +151,10 @@ def test_the_table_shows_a_trend_and_lets_no_old_value_look_current():
 
     assert row(3) == ["14", "[red]\\x1b", "CO2", "470", "ppm", "▁▅█", "good", "1", "s"]
     assert row(12)[3:] == ["--", "ppm", "▁▅█", "stale", "10", "s"]
+
+
+def test_the_documented_example(capsys):
+    text = (Path(__file__).parents[2] / "docs/tools.md").read_text("utf-8")
+    exec(text.split("```python\n")[1].split("```")[0], {})
+    code, line = capsys.readouterr().out.splitlines()
+    assert (code, line.split()[2]) == ("out_of_range", "inlet")
