@@ -157,4 +157,4 @@ def test_the_documented_example(capsys):
     text = (Path(__file__).parents[2] / "docs/tools.md").read_text("utf-8")
     exec(text.split("```python\n")[1].split("```")[0], {})
     code, line = capsys.readouterr().out.splitlines()
-    assert (code, line.split()[2]) == ("out_of_range", "inlet")
+    assert (code, line.split()[2]) == ("address_in_use", "inlet")
