@@ -79,7 +79,7 @@ def test_a_host_that_stops_reading_or_closes_the_port_never_stalls_polling(troub
     getattr(pico.usb, trouble)(False)
     pico.run(3)
     getattr(pico.usb, trouble)(True)
-    pico.run(0.5)
+    pico.run(1.5)  # drops are reported once a second
     assert (longest_pause(pico, since) < 0.1, pico.resets) == (True, [])
     assert values(until_reading(pico)) == [456]
     if trouble == "set_reading":
