@@ -93,10 +93,18 @@ class Controller:
             self.close()
 
     def close(self) -> None:
-        """Cancel all commands, close the valve and release the wire."""
-        if not self._closed:
-            self._closed = True
-            self._core.halt(Error("cancelled", "the controller has stopped"))
+        """Finish any write, cancel all commands, close the valve and release the wire."""
+        core = self._core
+        if self._closed:
+            return
+        self._closed = True
+        try:
+            if any(job.committed for job in core.jobs):
+                from .commands.control import finish_writes
+
+                finish_writes(core)
+        finally:
+            core.halt(Error("cancelled", "the controller has stopped"))
             self._deliver()
 
     def _poll(self) -> int:

@@ -38,6 +38,8 @@ class Core:
         self.config_error: Error | None = None
         self.sensors: list[Sensor] = []
         self.jobs: list[Job] = []
+        # Calibration registers with an unconfirmed write, by address and serial number.
+        self.doubts: dict[tuple[int, str | None], list[int]] = {}
         self.scan: Scan | None = None
         self.auto_zero: AutoZero | None = None
         self.exceptions = 0
@@ -49,7 +51,8 @@ class Core:
         self._reminded_at = port.ticks_ms()
         self.outgoing.append(dict(self.hello(), type="hello"))
         self._load(document)
-        unload("gasbus.config.store", "gasbus.config.schema", "gasbus.ports.pins")
+        unload("gasbus.config.store", "gasbus.config.schema", "gasbus.config.doubts")
+        unload("gasbus.ports.pins")
         port.heap.collect()
 
     def hello(self) -> Json:
@@ -168,8 +171,9 @@ class Core:
             self.apply(self.document)
 
     def _load(self, document: "Json | None") -> None:
-        from .config import schema, store
+        from .config import doubts, schema, store
 
+        doubts.load(self)
         if document is not None:
             self.apply(schema.validate(document))
             return

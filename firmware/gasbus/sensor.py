@@ -30,7 +30,7 @@ class _Replaced(Exception):
 class Sensor:
     # Until one of these changes, no sensor spends memory on it.
     clash = False  # a reply came from this address that no request explains
-    unconfirmed = False  # a calibration write whose outcome is unknown
+    unconfirmed = False  # the device is in `Core.doubts`
     calibrating = False
     _twin_suspected = False
     gas_until = 0  # uptime until which calibration gas may linger
@@ -71,7 +71,7 @@ class Sensor:
         """Take over what is known of the same device under its former config entry."""
         self.known, self._lost_ms = former.known, former._lost_ms
         self.running_since, self.zeroed_at = former.running_since, former.zeroed_at
-        self.unconfirmed, self.gas_until = former.unconfirmed, former.gas_until
+        self.gas_until = former.gas_until
 
     def form_without_value(self, error: Error) -> Form:
         scales = self.known.scales if self.known else _UNKNOWN_SCALES
@@ -133,12 +133,15 @@ class Sensor:
             )
         yield from device.refresh()
         now, known = core.uptime.now(), self.known
-        if known is None or known.summary() != device.summary():
-            if known:
-                self.unconfirmed = False
+        if (
+            known is None
+            or known.summary() != device.summary()
+            or known.fingerprint != device.fingerprint
+            or now - self._lost_ms > _SAME_RUN_MS
+        ):
             self.restarted()
-        elif known.fingerprint != device.fingerprint or now - self._lost_ms > _SAME_RUN_MS:
-            self.restarted()
+        if core.doubts or self.unconfirmed:
+            self.unconfirmed = (self.addr, device.identity()[2]) in core.doubts
         self.device = self.known = device
         self._status = None
         # Each sensor refreshes its slow values in a different cycle.

@@ -21,6 +21,9 @@ class Write:
         self.changes = changes
         self.undo = undo  # what to put back if a later write of the same plan fails
 
+    def affected(self) -> "tuple[int, ...]":
+        return self.changes or (self.register,)
+
 
 class Adjuster:
     """The `plan_` procedures only read: they return Writes, or refuse. Channels count from 0."""

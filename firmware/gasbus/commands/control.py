@@ -2,13 +2,17 @@
 
 from binascii import hexlify
 
-from ..compat import TYPE_CHECKING, Json
+from ..clock import since
+from ..compat import TYPE_CHECKING, Json, const
 from ..errors import Error
 from ..values import address, integer
 
 if TYPE_CHECKING:
+    from ..core import Core
     from ..modbus.line import Line
     from .job import Job
+
+_FINISHING_MS = const(5000)  # mpremote waits twice as long for its prompt
 
 
 def pause_command(job: "Job") -> Json:
@@ -31,7 +35,19 @@ def trace_command(job: "Job") -> Json:
 
 
 def cancel_command(job: "Job") -> Json:
-    core, addr = job.core, job.get("addr", address)
+    return _cancel(job.core, job.get("addr", address))
+
+
+def finish_writes(core: "Core") -> None:
+    """Before a stop: one between two writes would leave a calibration half changed."""
+    _cancel(core, None)
+    port, start = core.port, core.port.ticks_ms()
+    while any(job.committed for job in core.jobs) and since(start, port.ticks_ms()) < _FINISHING_MS:
+        core.scheduler.step()
+        port.sleep_us(min(core.scheduler.wait_us, 1000))
+
+
+def _cancel(core: "Core", addr: "int | None") -> Json:
     cancelled, finishing = [], []
     for other in core.jobs[:]:
         if addr is None or addr in other.claimed:

@@ -3,7 +3,7 @@
 from .. import devices
 from ..adjust import adjuster_for
 from ..compat import TYPE_CHECKING, Json, Procedure, const
-from ..config import store
+from ..config import doubts, store
 from ..config.defaults import line_of
 from ..config.schema import validate
 from ..devices.base import optional
@@ -170,7 +170,7 @@ def _move(
         yield from write
         yield _STORING_MS
         if (yield from _answers(device, target)):
-            return _follow(job, sensor, keys)
+            return _follow(job, sensor, device, keys)
         if (yield from _answers(device, sensor.link)):
             try:
                 yield from adjuster_for(device).restart()  # no manual says whether it takes one
@@ -180,7 +180,7 @@ def _move(
         yield _BOOTING_MS
         if (yield from _answers(device, target)):
             sensor.restarted()
-            return _follow(job, sensor, keys)
+            return _follow(job, sensor, device, keys)
         if (yield from _answers(device, sensor.link)):
             raise Error(
                 "not_moved",
@@ -192,11 +192,13 @@ def _move(
     return (yield from unpolled(job, sensor, device, write_and_follow()))
 
 
-def _follow(job: "Job", sensor: "Sensor", keys: Json) -> bool:
+def _follow(job: "Job", sensor: "Sensor", device: "Device", keys: Json) -> bool:
     core, files = job.core, job.core.port.files
     core.apply(_moved(core.document, sensor.addr, keys))
     moved = core.sensor(keys.get("addr", sensor.addr))
     moved.succeed(sensor)
+    serial = device.identity()[2]
+    doubts.note(core, moved.addr, serial, core.doubts.pop((sensor.addr, serial), []))
     # Only this change goes into the file: other unsaved ones stay unsaved.
     try:
         stored = store.load(files)

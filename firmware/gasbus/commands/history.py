@@ -24,20 +24,29 @@ def history_command(job: "Job") -> Json:
     return {"entries": [Raw(line) for line in lines[::-1]], "more": len(firsts) > 1}
 
 
-def record(job: "Job", entry: Json) -> None:
-    """Call between transactions. A full disk is reported, and does not undo the calibration."""
+def record(job: "Job", entry: Json, number: int = 0) -> int:
+    """Add `entry`, or put it in the place of `number`. Returns its number, or 0 if it has none.
+
+    Call between transactions. A full disk is reported, and does not stop the calibration.
+    """
     core, files = job.core, job.core.port.files
     entry = dict(entry, cmd=job.cmd, t_ms=core.uptime.now(), time=job.get("time", text))
     try:
-        last_first = max([0] + _first_numbers(files))
-        lines = _lines(files, last_first) if last_first else []
-        number = max([0] + [_number(line) for line in lines]) + 1
-        if (number - 1) % _PER_FILE == 0:
-            lines = []
-        lines.append(b'{"n":%d,' % number + dumps(entry)[1:])
-        files.write(_name(files, number), b"\n".join(lines) + b"\n")
+        place = number or _last_number(files) + 1
+        first = place - (place - 1) % _PER_FILE  # lower ones are from the ring's last round
+        lines = [line for line in _lines(files, place) if first <= _number(line) != place]
+        lines.append(b'{"n":%d,' % place + dumps(entry)[1:])
+        lines.sort(key=_number)
+        files.write(_name(files, place), b"\n".join(lines) + b"\n")
     except Error as error:
         core.event("history_error", error=error.code, message=error.message)
+        return 0
+    return place
+
+
+def _last_number(files: "Files") -> int:
+    first = max([0] + _first_numbers(files))
+    return max([0] + [_number(line) for line in _lines(files, first)]) if first else 0
 
 
 def _name(files: "Files", number: int) -> str:

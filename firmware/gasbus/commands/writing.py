@@ -6,6 +6,7 @@ Each write is sent once and never repeated; reading back decides whether it took
 from ..adjust import adjuster_for
 from ..adjust.base import Write
 from ..compat import TYPE_CHECKING, Any, Json, Procedure, const
+from ..config import doubts
 from ..errors import Error, NoAnswer, Refusal
 from .history import record
 
@@ -34,20 +35,33 @@ def carry_out(
     job: "Job", sensor: "Sensor", device: "Device", plan: "list[Write]", entry: Json, then: Any
 ) -> Procedure:
     """Write, run the procedure `then`, and put `entry` into the history whatever happens."""
+
+    def doubt(registers: "list[int]") -> None:
+        sensor.unconfirmed = bool(registers)
+        doubts.note(job.core, sensor.addr, serial, registers)
+
     if not (yield from device.is_unchanged()) or sensor.clash:
         raise Error("offline", "the sensor at address %d has changed; start again" % sensor.addr)
-    entry.update(addr=sensor.addr, model=device.model, serial=device.identity()[2])
-    entry.update(written=[], result="ok")
+    serial = device.identity()[2]
+    touched = [register for write in plan for register in write.affected()]
+    doubted = job.core.doubts.get((sensor.addr, serial), [])
+    others = [register for register in doubted if register not in touched]
+    # Both go into flash first, in case the power fails halfway.
+    entry.update(addr=sensor.addr, model=device.model, serial=serial, written=[])
+    entry["result"] = "unconfirmed"
+    number = record(job, entry)
+    doubt(others + touched)
     job.committed = True
-    doubted, sensor.unconfirmed = sensor.unconfirmed, True
     try:
         try:
             yield from _write_all(device, plan, entry["written"])
         except _NotApplied as failure:
-            sensor.unconfirmed = doubted or failure.partly
+            if not failure.partly:
+                doubt(doubted)
             raise
-        sensor.unconfirmed = False
+        doubt(others)
         yield from then
+        entry["result"] = "ok"
     except Error as error:
         if isinstance(error, (NoAnswer, Refusal)):
             error = Error(
@@ -58,7 +72,7 @@ def carry_out(
         raise error
     finally:
         job.committed = False
-        record(job, entry)
+        record(job, entry, number)
 
 
 class _NotApplied(Error):
@@ -86,7 +100,7 @@ def _write_all(device: "Device", plan: "list[Write]", written: "list[Json]") -> 
 def _write_one(device: "Device", write: Write, written: "list[Json]") -> Procedure:
     def read_registers() -> Procedure:
         values: tuple[int, ...] = ()
-        for register in write.changes or (write.register,):
+        for register in write.affected():
             values += yield device.link.read(register)
         return values
 

@@ -1,1 +1,1 @@
-"""The settings: their defaults, what they may be (`schema`) and how they are kept (`store`)."""
+"""What outlasts a restart: the settings (`defaults`, `schema`, `store`) and the `doubts`."""

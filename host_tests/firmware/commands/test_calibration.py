@@ -3,7 +3,7 @@ import pytest
 from gasbus_lab.rig import Rig
 from gasbus_tools.sim import Cell, DuctCo2, Evo, RaGas, Silarex, faults
 from gasbus_tools.sim.smartgas import Optics
-from helpers import QUICK, on_replies, reads, values, writes
+from helpers import QUICK, on_replies, values, writes
 
 
 def drifted():
@@ -244,18 +244,6 @@ def test_a_half_done_ra_gas_span_is_undone():
     assert rig.ask("span", addr=14, value=500, force=True)["error"] == "write_failed"
     assert sensor.holding[13] == 1000
     assert values(rig.readings(4)[-1]) == [450]
-
-
-def test_a_write_that_cannot_be_read_back_leaves_the_readings_in_doubt():
-    sensor = Evo(14)
-    rig = quick(sensor)
-    on_replies(rig, faults.lost, lambda reply: sensor.writes and reads(0x54)(reply), times=99)
-    assert rig.ask("span", addr=14, value=500, force=True)["error"] == "unconfirmed"
-    rig.bus.fault = None
-    last = rig.readings(5)[-1]
-    assert (last["quality"], last["flags"]) == ("degraded", ["calibration_unconfirmed"])
-    assert rig.ask("span", addr=14, value=500, force=True)["ok"]
-    assert rig.next_reading()["quality"] == "good"
 
 
 def test_a_write_that_is_acknowledged_but_ignored_is_a_failure():

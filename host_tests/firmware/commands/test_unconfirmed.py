@@ -1,0 +1,146 @@
+"""Calibrations that are cut short: by silence, a power cut or a stop."""
+
+import json
+
+import pytest
+
+from gasbus import Error
+from gasbus_lab.rig import Rig
+from gasbus_tools.host_port import MemoryFiles
+from gasbus_tools.sim import Cell, Evo, RaGas, faults
+from helpers import QUICK, on_replies, reads, values
+
+CONFIG = json.dumps({"sensors": [{"addr": 14}], "calibration": QUICK}).encode()
+IN_DOUBT = ("degraded", ["calibration_unconfirmed"])
+TRUSTED = ("good", [])
+
+
+def start(sensor, contents=None, at=0.0):
+    files = MemoryFiles(CONFIG)
+    files.persistent = True
+    files.contents.update(contents or {})
+    rig = Rig([sensor], files=files, start_s=at)
+    rig.run(2.5)
+    return rig
+
+
+def after_power_cut(rig, sensor):
+    return start(sensor, rig.port.files.contents, rig.now + 1)
+
+
+def verdict(rig):
+    last = rig.readings(5)[-1]
+    return last["quality"], last["flags"]
+
+
+def half_spanned():
+    """An RA-GAS that has been told the new test gas, but not to calibrate."""
+    sensor = RaGas(14, Cell(100, gain=0.9))
+    rig = start(sensor)
+    rig.send("span", addr=14, value=100, force=True)
+    while sensor.holding[13] != 100:
+        rig.run(0.01)
+    return rig, sensor
+
+
+def test_a_write_that_cannot_be_read_back_leaves_the_readings_in_doubt():
+    sensor = Evo(14)
+    rig = start(sensor)
+    on_replies(rig, faults.lost, lambda reply: sensor.writes and reads(0x54)(reply), times=99)
+    assert rig.ask("span", addr=14, value=500, force=True)["error"] == "unconfirmed"
+    rig.bus.fault = None
+    assert verdict(rig) == IN_DOUBT
+    rig = after_power_cut(rig, sensor)
+    assert verdict(rig) == IN_DOUBT
+    assert rig.ask("span", addr=14, value=500, force=True)["ok"]
+    assert verdict(rig) == verdict(after_power_cut(rig, sensor)) == TRUSTED
+
+
+@pytest.mark.parametrize("tenths", range(0, 45, 2))
+def test_a_power_cut_at_any_moment_never_leaves_a_wrong_reading_good(tenths):
+    sensor = RaGas(14, Cell(100, gain=0.9))
+    rig = start(sensor)
+    rig.send("span", addr=14, value=100, force=True)
+    rig.run(tenths / 10)
+    last = after_power_cut(rig, sensor).next_reading()
+    assert values(last) in ([90], [100]) or (last["quality"], last["flags"]) == IN_DOUBT
+
+
+def test_the_way_back_from_a_half_done_span():
+    rig = after_power_cut(*half_spanned())
+    (sensor,) = rig.bus.devices
+    assert (values(rig.next_reading()), verdict(rig)) == ([9], IN_DOUBT)
+    (entry,) = rig.ask("history")["entries"]
+    assert (entry["cmd"], entry["result"]) == ("span", "unconfirmed")
+    old_gas = entry["before"]["span_gas"]
+    assert rig.ask("write_register", addr=14, register=13, value=old_gas, force=True)["ok"]
+    sensor.cells[0].apply(0)
+    assert rig.ask("zero", addr=14)["ok"]
+    assert verdict(rig) == IN_DOUBT
+    sensor.cells[0].apply(100)
+    assert rig.ask("span", addr=14, value=100)["ok"]
+    assert (values(rig.next_reading()), verdict(rig)) == ([100], TRUSTED)
+    results = [entry["result"] for entry in rig.ask("history")["entries"]]
+    assert results == ["ok", "ok", "ok", "unconfirmed"]
+
+
+def test_the_doubt_follows_the_sensor_to_a_new_address():
+    rig = after_power_cut(*half_spanned())
+    assert rig.ask("set_address", addr=14, new=20)["saved"]
+    assert verdict(rig) == verdict(after_power_cut(rig, *rig.bus.devices)) == IN_DOUBT
+
+
+def test_the_doubt_stays_with_the_sensor_when_another_takes_its_place():
+    rig, sensor = half_spanned()
+    rig = after_power_cut(rig, Evo(14))
+    assert verdict(rig) == TRUSTED
+    assert rig.ask("zero", addr=14)["ok"]
+    assert verdict(after_power_cut(rig, sensor)) == IN_DOUBT
+
+
+def test_a_stop_lets_the_second_write_follow_the_first():
+    rig, sensor = half_spanned()
+    rig.service.stop()
+    rig = after_power_cut(rig, sensor)
+    assert (values(rig.next_reading()), verdict(rig)) == ([100], TRUSTED)
+    assert [entry["result"] for entry in rig.ask("history")["entries"]] == ["ok"]
+
+
+def test_a_stop_does_not_wait_for_ever_for_a_silent_sensor():
+    rig, sensor = half_spanned()
+    sensor.plugged, before = False, rig.now
+    rig.service.stop()
+    assert rig.now - before < 5.5
+    sensor.plugged = True
+    assert verdict(after_power_cut(rig, sensor)) == IN_DOUBT
+
+
+def test_two_calibrations_at_once_each_keep_their_entry():
+    rig = Rig([Evo(14), RaGas(15, Cell(100))], calibration=QUICK)
+    ids = rig.send("span", addr=15, value=100, force=True), rig.send("zero", addr=14, force=True)
+    assert [rig.reply(each)["ok"] for each in ids] == [True, True]
+    entries = rig.ask("history")["entries"]
+    assert [entry["n"] for entry in entries] == [2, 1]
+    assert {(entry["addr"], entry["result"]) for entry in entries} == {(14, "ok"), (15, "ok")}
+
+
+def test_a_full_disk_is_reported_and_does_not_stop_the_calibration():
+    def refuse(name, data):
+        raise Error("storage", f"cannot write {name}")
+
+    rig = start(Evo(14))
+    rig.port.files.write = refuse
+    assert rig.ask("span", addr=14, value=500, force=True)["ok"]
+    assert (verdict(rig), len(rig.events("history_error"))) == (TRUSTED, 4)
+
+
+def test_format_version_1_opens():
+    stored = b'{"version":1,"sensors":[{"addr":14,"registers":[84],"serial":"21040014"}]}\n'
+    assert verdict(start(Evo(14), {"config.json.unconfirmed": stored})) == IN_DOUBT
+
+
+@pytest.mark.parametrize("stored", [b"{", b"[]", b"\xff", b'{"sensors":[{"addr":14}]}'])
+def test_a_mangled_file_is_reported_and_polling_goes_on(stored):
+    rig = start(Evo(14), {"config.json.unconfirmed": stored})
+    assert "config.json.unconfirmed" in rig.events("history_error")[0]["message"]
+    assert values(rig.next_reading()) == [456]
