@@ -46,8 +46,12 @@ def plain(message: Any) -> Any:
 
 
 def _object(value: "dict[str, Any]") -> bytes:
-    keys = [key for key in _LEADING if key in value]
-    keys += sorted([key for key in value if key not in keys])
+    keys, leading = sorted(value), 0
+    for key in _LEADING:
+        if key in value:
+            keys.remove(key)
+            keys.insert(leading, key)
+            leading += 1
     parts = [b'{"']
     for key in keys:
         parts += (key.encode(), b'":', dumps(value[key]), b',"')

@@ -77,7 +77,7 @@ class Sensor:
         scales = self.known.scales if self.known else _UNKNOWN_SCALES
         status = Status(OFFLINE if isinstance(error, NoAnswer) else FAULT)
         # A copy of the error, so that its traceback can be freed.
-        return Form(self._who(), status, scales, (), Error(error.code, error.message))
+        return Form(self.who(), status, scales, (), Error(error.code, error.message))
 
     def ready(self) -> Procedure:
         """The Device, as soon as an identification in progress has ended."""
@@ -204,7 +204,7 @@ class Sensor:
                 status = status.plus(CALIBRATING)
             if self.unconfirmed:
                 status = status.plus(DEGRADED, "calibration_unconfirmed")
-            self._form = Form(self._who(), status, device.scales, device.extras)
+            self._form = Form(self.who(), status, device.scales, device.extras)
         if not status.has_value:
             raw = self._form.no_values()
         self.readings += 1
@@ -234,7 +234,7 @@ class Sensor:
         self._problem_at = core.port.ticks_ms()
         self.latest = core.publish(self._form, core.uptime.now(), self._form.no_values())
 
-    def _who(self) -> "tuple[int, str, str | None]":
+    def who(self) -> "tuple[int, str, str | None]":
         model = self.known.model if self.known else self.entry.get("model")
         return self.addr, self.name, model
 

@@ -17,7 +17,7 @@ from gasbus_lab.pico_pty import PicoPty
 from gasbus_lab.pico_setup import boot
 from gasbus_tools import uf2
 from gasbus_tools.cli.main import main
-from gasbus_tools.sim import Bus, Cell, Evo, faults
+from gasbus_tools.sim import Bus, Cell, Evo, RaGas, faults
 
 pytestmark = pytest.mark.pico
 
@@ -116,6 +116,22 @@ def test_calibrate_save_and_reboot():
     assert pico.messages("hello")[1]["reset_cause"] == "software"
     assert until_reading(pico)["name"] == "inlet"
     assert pico.ask("history")["entries"][0]["after"]["span"] == 11111
+
+
+def test_a_span_in_doubt_is_flagged_and_ctrl_c_lets_the_next_one_finish():
+    sensor = RaGas(14, Cell(100, gain=0.9))
+    doubt = {"addr": 14, "serial": str(sensor.holding[98]), "registers": [13, 12]}
+    stored = json.dumps({"version": 1, "sensors": [doubt]})
+    pico = boot([sensor], lambda root: (root / "config.json.unconfirmed").write_text(stored))
+    assert until_reading(pico)["flags"] == ["calibration_unconfirmed"]
+    pico.usb.type(b"span 14 value=100 force\n")
+    pico.run(3, lambda: sensor.holding[13] == 100)
+    pico.usb.type(b"\x03")
+    pico.run(6, lambda: pico.usb.output.endswith(b">>> "))
+    assert pico.messages("reply")[-1]["after"]["value"] == 100
+    files = pico.files()
+    with files.open("config.json.unconfirmed") as file:
+        assert json.load(file)["sensors"] == []
 
 
 def test_ctrl_c_closes_the_valve():

@@ -1,6 +1,7 @@
 """Commands that only tell."""
 
 from ..compat import TYPE_CHECKING, Json, Procedure
+from ..json_writer import Raw, dumps
 from ..status import bit_names
 
 if TYPE_CHECKING:
@@ -64,15 +65,15 @@ def stats_command(job: "Job") -> Json:
     return stats
 
 
-def _summary(sensor: "Sensor") -> Json:
-    known = sensor.known
-    return {
-        "addr": sensor.addr,
-        "name": sensor.name,
-        "model": known.model if known else sensor.entry.get("model"),
-        "error": sensor.problem and sensor.problem.code,
-        "channels": [scale.summary() for scale in known.scales] if known else [],
-    }
+def _summary(sensor: "Sensor") -> Raw:
+    """From a template: sixteen of these as dicts would take half the time that a reply has."""
+    addr, name, model = sensor.who()
+    error = sensor.problem and sensor.problem.code
+    channels = [scale.summary() for scale in sensor.known.scales] if sensor.known else []
+    return Raw(
+        b'{"addr":%d,"name":%s,"channels":%s,"error":%s,"model":%s}'
+        % (addr, dumps(name), dumps(channels), dumps(error), dumps(model))
+    )
 
 
 def _details(job: "Job", sensor: "Sensor") -> Procedure:
