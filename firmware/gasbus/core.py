@@ -80,7 +80,7 @@ class Core:
         self.scheduler.retries = bus["retries"]
         self.scheduler.set_interval(config["interval_ms"])
         self.port.heap.collect()
-        self._match_sensors(identified)
+        self._match_sensors(previous, identified)
         if previous["auto_zero"] != config["auto_zero"] or not self.auto_zero:
             self._set_up_auto_zero()
         self.scan_if_empty()
@@ -189,12 +189,14 @@ class Core:
         self.scheduler = Scheduler(self.port, self.master, self.uptime)
         self.wired_as, self.running = config["bus"], True
 
-    def _match_sensors(self, identified: "Device | None") -> None:
+    def _match_sensors(self, previous: Json, identified: "Device | None") -> None:
         old, self.sensors = self.sensors, []
         for entry in self.config["sensors"]:
-            line = line_of(self.config, entry).settings()
-            same = [s for s in old if s.entry == entry and s.link.line.settings() == line]
-            self.sensors.append(same[0] if same else Sensor(self, entry))
+            same = [sensor for sensor in old if sensor.entry == entry]
+            if same and str(line_of(previous, entry)) == str(line_of(self.config, entry)):
+                self.sensors.append(same[0])
+            else:
+                self.sensors.append(Sensor(self, entry))
         for sensor in old:
             if sensor not in self.sensors:
                 sensor.stop()

@@ -114,7 +114,11 @@ class Sensor:
         junk = core.master.junk
         if self.clash:
             self._twin_suspected, self.clash = True, False
-        if device is None:
+        if failures > 1 and self.problem and self.problem.code == "timeout":
+            from . import relearning
+
+            device = yield from relearning.identify(core, self, failures)
+        elif device is None:
             device = yield from devices.identify(link, self.entry, failures)
         self.task.patience_ms = 0
         if self._twin_suspected or core.master.junk != junk:

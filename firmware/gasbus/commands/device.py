@@ -163,8 +163,8 @@ def _move(
 ) -> Procedure:
     """Write, find out where the device is now, and keep the config in step. True if saved."""
     core = job.core
-    entry = dict(sensor.entry, **keys)
-    target = Link(entry["addr"], line_of(core.config, entry))
+    place = dict(sensor.link.line.settings(), **keys)
+    target = Link(keys.get("addr", sensor.addr), line_of(core.config, place))
 
     def write_and_follow() -> Procedure:
         yield from write

@@ -32,6 +32,7 @@ class Device:
     status_bits: "dict[int, tuple[str, str]]" = {}
     extras: "tuple[tuple[str, int], ...]" = ()  # key and decimal places of further values
     limits_pct = (-10, 110)  # the specified range, in percent of full scale
+    learns_line = False  # it takes its line settings from the first traffic that it hears
     fingerprint: Any = None  # changes when the device is swapped
     status = HEALTHY  # of the last `read`; the same object until something changes
     _judged = -1

@@ -56,6 +56,8 @@ def scale(gas: bytes, unit_code: int, full_scale: int) -> Scale:
 
 
 class SmartGas(Device):
+    learns_line = True
+
     def __init__(self, link: Link, scales: "list[Scale]", identity: bytes) -> None:
         super().__init__(link, scales)
         self.fingerprint = (identity,)
