@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 _STARVED_MS = const(1000)  # a poll that has waited this long goes before anything else
 _COOLDOWN_MS = const(1000)  # after a silence, polls get the wire before doubtful tasks do
 _IDLE_MS = const(100)
+# How long the ledger may hold a request, beyond `late_ms`. A write was planned for the gas of
+# that moment, so it is dropped sooner.
+_READ_HELD_MS = const(60_000)
+_WRITE_HELD_MS = const(5000)
 
 
 class Scheduler:
@@ -131,6 +135,8 @@ class Scheduler:
         elif type(wish) is Request:
             task.request = wish
             task.damaged = task.silent = 0
+            if task.held_ms:
+                task.held_ms = 0
             if has_wire and (task.has_turn or not self._starved(self._ticks_ms())):
                 self._start(task)
             else:
@@ -157,7 +163,7 @@ class Scheduler:
                 request = obstacle
                 task.stalled = True
             elif obstacle:
-                return self._enqueue(task, obstacle)
+                return self._hold(task, obstacle, bool(request.layout))
             elif master.echo is None and not request.layout:
                 request = request.link.read(request.head[2] << 8 | request.head[3])
         self._detour = request is not task.request
@@ -169,6 +175,14 @@ class Scheduler:
             return self._resume(task, None, error, False)
         self._current, self._busy = task, True
         return None
+
+    def _hold(self, task: Task, wait_ms: int, is_read: bool) -> None:
+        task.held_ms += wait_ms
+        most_ms = self.master.ledger.late_ms + (_READ_HELD_MS if is_read else _WRITE_HELD_MS)
+        if task.held_ms > most_ms:
+            self._resume(task, None, NoAnswer("timeout", "too many replies are lost"), False)
+        else:
+            self._enqueue(task, wait_ms)
 
     def _enqueue(self, task: Task, pause_ms: int) -> None:
         task.ready_at = after(self._ticks_ms(), pause_ms)

@@ -19,6 +19,8 @@ class Task:
     patience_ms = 0
     # Likely to meet silence, so limited to a share of the wire while polls are waiting.
     doubtful = False
+    # How long the ledger has kept the request at hand off the wire.
+    held_ms = 0
     # Called when the cycle comes by and the task is not waiting for its TURN.
     on_missed_turn: "Callable[[], None] | None" = None
     # Called with the result and the exception, one of which is None.

@@ -14,6 +14,8 @@ from ..compat import const
 from .request import Request
 
 _FORGET_MS = const(30_000)
+# Each answer to a repeated question renews its debt, so repeating must pause for it to end.
+_MOST_REPEATS = const(3)
 
 
 class _Debt:
@@ -21,6 +23,7 @@ class _Debt:
         self.head = request.head
         self.frame = request.frame
         self.replies = 0  # how many may still arrive
+        self.repeats = 0
         self.late_until = 0
         self.forget_at = 0
         self.fenced = False
@@ -44,12 +47,12 @@ class Ledger:
         debt = self._debt(request)
         if debt is None or request.blind:
             return 0
-        if debt.frame == request.frame and (
-            request.constant or (is_retry and now < debt.late_until)
-        ):
-            return 0
+        is_repeat = debt.frame == request.frame
         if now < debt.late_until:
-            return debt.late_until - now
+            may_repeat = is_retry or (request.constant and debt.repeats < _MOST_REPEATS)
+            return 0 if is_repeat and may_repeat else debt.late_until - now
+        if is_repeat and request.constant:
+            return 0
         return self._fence(request) or debt.forget_at - now
 
     def unanswered(self, request: Request, now: int) -> None:
@@ -69,6 +72,7 @@ class Ledger:
                 earlier.fenced = True
         else:
             # That may have been the earlier reply, with this request's still to come.
+            debt.repeats += 1
             self._renew(debt, request, now)
 
     def refused(self, request: Request, now: int) -> None:

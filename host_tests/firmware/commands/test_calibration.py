@@ -3,7 +3,7 @@ import pytest
 from gasbus_lab.rig import Rig
 from gasbus_tools.sim import Cell, DuctCo2, Evo, RaGas, Silarex, faults
 from gasbus_tools.sim.smartgas import Optics
-from helpers import QUICK, on_replies, values, writes
+from helpers import QUICK, on_replies, reads, values, writes
 
 
 def drifted():
@@ -227,6 +227,29 @@ def test_a_lost_acknowledgement_never_applies_a_correction_twice(make, register,
         assert values(last) in ([450], [500]) or last["quality"] == "degraded"
     else:
         assert (reply["ok"], values(last), last["quality"]) == (True, [500], "good")
+
+
+def test_frequent_identity_checks_after_a_lost_reply_do_not_hold_up_a_write():
+    rig = quick(Evo(14, Cell(9)), slow_interval_ms=1000)
+    hit = on_replies(rig, faults.lost, reads(0x80))
+    rig.run(2)
+    assert rig.reply(rig.send("zero", addr=14), 20)["ok"]
+    assert hit
+
+
+def test_a_write_that_cannot_go_out_in_time_never_goes_out():
+    """By the time that the sensor is back, another gas may be flowing."""
+    sensor = Evo(14, Cell(9))
+    rig = quick(sensor, bus={"late_ms": 10_000})
+    zero = rig.send("zero", addr=14)
+    rig.wait_for(lambda m: m.get("stage") == "writing", 60)
+    hit = on_replies(rig, faults.lost, reads(0x47))  # so the write must wait for `late_ms`
+    rig.run(2)
+    sensor.plugged = False
+    rig.run(300)
+    sensor.plugged = True
+    rig.run(60)
+    assert (len(hit), rig.reply(zero)["ok"], sensor.writes) == (1, False, [])
 
 
 def test_a_lost_write_is_reported_and_changes_nothing():
