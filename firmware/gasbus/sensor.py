@@ -155,7 +155,8 @@ class Sensor:
 
     def _poll_forever(self, device: Device) -> Procedure:
         core, task = self._core, self.task
-        ticks_ms = core.port.ticks_ms
+        ticks_ms, errors = core.port.ticks_ms, self.link.errors
+        timeouts = errors.get("timeout")
         while True:
             if until(self._slow_due, ticks_ms()) <= 0:
                 self._slow_due = after(ticks_ms(), core.config["slow_interval_ms"])
@@ -165,7 +166,9 @@ class Sensor:
                 task.stalled, task.asked_at, task.has_turn = False, None, True
                 raw = yield from device.read()
                 status, stalled = device.status, task.stalled
-                if stalled or (status is not self._status and self._starts(status)):
+                missed = errors.get("timeout") != timeouts  # perhaps by a command
+                if (status is not self._status and self._starts(status)) or stalled or missed:
+                    timeouts = errors.get("timeout")
                     yield from self._verify(device)  # this is how a swap shows
                 asked_at = task.asked_at or 0
                 if since(asked_at, ticks_ms()) < (_STALLED_AGE_MS if stalled else _MAX_AGE_MS):

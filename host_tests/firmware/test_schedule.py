@@ -125,6 +125,16 @@ def test_a_returning_sensor_is_identified_afresh(other, channel):
     ] * 2
 
 
+def test_a_swap_is_noticed_through_a_reply_that_a_command_missed():
+    rig = Rig([Evo(14)], interval_ms=10_000)
+    rig.run(2)
+    other = Evo(14, Cell(4.56), unit_code=5)
+    other.serial, rig.bus.devices = "22000014", []
+    assert rig.ask("info", addr=14)["error"] == "timeout"
+    rig.bus.devices = [other]
+    assert {values(r)[0] for r in rig.readings(25)} - {None} == {4.56}
+
+
 @pytest.mark.parametrize(("interval_ms", "cold"), [(60_000, False), (10_000, True)])
 def test_a_swap_between_two_polls_is_noticed(interval_ms, cold):
     rig = Rig([Evo(14)], interval_ms=interval_ms, slow_interval_ms=30_000 + cold * 600_000)

@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 _READ_BACK_ATTEMPTS = const(4)
 _WORKING_MS = const(500)  # for a device to work out and store a value
 
+# What became of one write
+_APPLIED = const(0)
+_UNCHANGED = const(1)
+_ASTRAY = const(2)  # the register holds neither the old value nor the new one
+
 
 def persistently(procedure: "Callable[[], Procedure]") -> Procedure:
     """Reads after a write get several chances, since they alone can say what happened."""
@@ -87,12 +92,13 @@ class _NotApplied(Error):
 
 def _write_all(device: "Device", plan: "list[Write]", written: "list[Json]") -> Procedure:
     for index, write in enumerate(plan):
-        if (yield from _write_one(device, write, written)):
+        outcome = yield from _write_one(device, write, written)
+        if outcome == _APPLIED:
             continue
-        partly = False
+        partly = outcome == _ASTRAY
         for earlier in plan[:index]:
             undo = None if earlier.undo is None else Write(earlier.register, earlier.undo)
-            if undo is None or not (yield from _write_one(device, undo, written)):
+            if undo is None or (yield from _write_one(device, undo, written)) != _APPLIED:
                 partly = True
         raise _NotApplied(write, partly)
 
@@ -104,7 +110,7 @@ def _write_one(device: "Device", write: Write, written: "list[Json]") -> Procedu
             values += yield device.link.read(register)
         return values
 
-    old = (yield from persistently(read_registers)) if write.changes else None
+    old = yield from persistently(read_registers)
     note: Json = {"register": write.register, "value": write.value}
     written.append(note)
     try:
@@ -114,6 +120,6 @@ def _write_one(device: "Device", write: Write, written: "list[Json]") -> Procedu
     yield _WORKING_MS
     new = yield from persistently(read_registers)
     note["read_back"] = new if len(new) > 1 else new[0]
-    if write.changes:
-        return acknowledged or new != old
-    return new[0] == write.value & 0xFFFF
+    if (acknowledged or new != old) if write.changes else new[0] == write.value & 0xFFFF:
+        return _APPLIED
+    return _UNCHANGED if new == old else _ASTRAY

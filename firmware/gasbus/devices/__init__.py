@@ -31,7 +31,6 @@ def probe(link: Link, common: bool = False) -> Request:
 
 def identify(link: Link, entry: Json, failures: int = 0) -> Procedure:
     """The Device at `link`. `failures` counts the attempts that came before."""
-    link.fence = None
     if entry.get("model") == "generic":
         return (yield from family("generic").identify(link, entry))
     if failures % 4 == 3:
@@ -50,6 +49,7 @@ def identify(link: Link, entry: Json, failures: int = 0) -> Procedure:
 
 def recognise(link: Link, answer: "tuple[Any, ...] | None") -> Procedure:
     """The Device that gave `answer` to `probe`; None stands for an exception or silence."""
+    link.fence = None  # no sooner: a command that is still at work on a silent device needs it
     smartgas_type = answer[0] if answer else b""
     for name in FAMILIES:
         device = yield from family(name).identify(link, smartgas_type)

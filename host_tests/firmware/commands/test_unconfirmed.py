@@ -56,6 +56,29 @@ def test_a_write_that_cannot_be_read_back_leaves_the_readings_in_doubt():
     assert verdict(rig) == verdict(after_power_cut(rig, sensor)) == TRUSTED
 
 
+def test_a_register_that_ends_up_with_a_third_value_is_in_doubt():
+    sensor = Evo(14)
+    write = sensor.write
+    sensor.write = lambda register, value: write(register, value - 1000)
+    rig = start(sensor)
+    reply = rig.ask("span", addr=14, value=500, force=True)
+    assert (reply["error"], verdict(rig)) == ("write_failed", IN_DOUBT)
+    assert "half changed" in reply["message"]
+
+
+def test_a_late_answer_to_a_search_for_the_sensor_is_no_read_back():
+    sensor = Evo(14)
+    rig = start(sensor)
+    sensor.plugged = False
+    link = rig.controller._core.sensors[0].link
+    searched = len(rig.requests)
+    while not any(frame[1:4] == b"\3\0\x0a" for _, frame in rig.requests[searched:]):
+        rig.run(0.1)
+    rig.run(3)  # longer than `late_ms`, but a device may still work off its backlog
+    core = rig.controller._core
+    assert core.master.ledger.obstacle(link.read(0x54), False, core.uptime.now())
+
+
 @pytest.mark.parametrize("tenths", range(0, 45, 2))
 def test_a_power_cut_at_any_moment_never_leaves_a_wrong_reading_good(tenths):
     sensor = RaGas(14, Cell(100, gain=0.9))
