@@ -100,6 +100,9 @@ class Scheduler:
             self._failed(task, error)
         elif self._detour:
             self._start(task)
+        elif error is not None and self.master.owed and _may_ask_again(task):
+            task.silent = 2  # once: that refusal may have been meant for an earlier request
+            self._enqueue(task, self.master.ledger.late_ms)
         else:
             self._resume(task, answer, error, True)
         return True
@@ -274,3 +277,9 @@ class Scheduler:
             left = until(task.ready_at, now)
             idle = min(idle, left if left > 0 else left + task.patience_ms)
         return max(0, idle)
+
+
+def _may_ask_again(task: Task) -> bool:
+    request = task.request
+    assert request
+    return request.retry and not request.constant and task.silent < 2

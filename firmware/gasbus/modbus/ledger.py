@@ -75,13 +75,14 @@ class Ledger:
             debt.repeats += 1
             self._renew(debt, request, now)
 
-    def refused(self, request: Request, now: int) -> None:
-        """An exception reply names only the function, so it may be for an earlier request."""
+    def refused(self, request: Request, now: int) -> bool:
+        """True if the exception, which names only the function, may be for an earlier request."""
         debts = self.debts.get(request.link.addr, ())
         if any(debt.head[1] == request.head[1] for debt in debts):
             self.unanswered(request, now)
-        else:
-            self.answered(request, now)
+            return True
+        self.answered(request, now)
+        return False
 
     def explains(self, body: bytes) -> bool:
         """Whether a reply that nobody is waiting for was owed."""

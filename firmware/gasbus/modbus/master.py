@@ -226,7 +226,7 @@ class Master:
             if is_refusal and len(body) == 3 and body[0] == head[0]:
                 self._finish(body)
                 if head[0] in self.ledger.debts:
-                    self.ledger.refused(request, self._sent_ms())
+                    self.owed = self.ledger.refused(request, self._sent_ms())
                 raise Refusal(body[2])
         return None
 

@@ -6,7 +6,7 @@ import pytest
 
 from gasbus.modbus.line import BAUDS, DIALECTS, FRAMINGS, carries
 from gasbus_lab.rig import Rig
-from gasbus_tools.sim import Cell, Evo, LineSetting, Probe, Silarex, faults
+from gasbus_tools.sim import Cell, Evo, RaGas, LineSetting, Probe, Silarex, faults
 from gasbus_tools.sim.framing import wrap
 from gasbus_tools.sim.smartgas import Optics
 from helpers import QUICK, on_replies, reads, values, writes
@@ -335,3 +335,17 @@ def test_a_write_is_never_repeated_by_the_master():
     on_replies(rig, faults.lost, writes(0x47), times=ALWAYS)
     rig.ask("zero", addr=14)
     assert rig.bus.devices[0].writes == [(0x47, 1)]
+
+
+def test_a_late_exception_is_not_taken_for_the_refusal_of_another_read():
+    def delay(reply):
+        seconds = {0x80: 0.7, 51: 0.4}.get(reply.request[3])
+        if seconds and reply.request[3] not in delayed:
+            delayed.add(reply.request[3])
+            return [(seconds, reply.frame)]
+        return None
+
+    rig, delayed = Rig([RaGas(14, revision="REV1_0")]), set()
+    rig.bus.fault = delay
+    assert rig.wait_for(lambda m: m.get("event") == "online", 30)["device_type"] == "NE4 REV1_0"
+    assert delayed == {0x80, 51}
