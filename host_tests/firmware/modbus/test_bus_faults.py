@@ -6,7 +6,7 @@ import pytest
 
 from gasbus.modbus.line import BAUDS, DIALECTS, FRAMINGS, carries
 from gasbus_lab.rig import Rig
-from gasbus_tools.sim import Cell, Evo, RaGas, LineSetting, Probe, Silarex, faults
+from gasbus_tools.sim import Cell, Evo, LineSetting, Probe, RaGas, Silarex, faults
 from gasbus_tools.sim.framing import wrap
 from gasbus_tools.sim.smartgas import Optics
 from helpers import QUICK, on_replies, reads, values, writes
