@@ -52,7 +52,7 @@ class Core:
         self.outgoing.append(dict(self.hello(), type="hello"))
         self._load(document)
         unload("gasbus.config.store", "gasbus.config.schema", "gasbus.config.doubts")
-        unload("gasbus.ports.pins")
+        unload("gasbus.ports.pins", "gasbus.version")
         port.heap.collect()
 
     def hello(self) -> Json:

@@ -5,7 +5,7 @@ counted, and one line is finished (or ended with a line break) before the next b
 """
 
 from ..clock import since
-from ..compat import TYPE_CHECKING, Json, const
+from ..compat import TYPE_CHECKING, Any, Json, const
 from ..json_writer import dumps
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Outbox:
         self._readings: list[Reading] = []
         self._messages: list[bytes] = []  # these overtake the readings
         self._message_bytes = 0
-        self._rest = b""  # of the line being written
+        self._rest: Any = b""  # of the line being written
         self._blocked_at: int | None = None
         self._unreported = 0
         self._reported_at = 0
@@ -63,7 +63,7 @@ class Outbox:
 
     def flush(self) -> bool:
         """Write one line, or as much of it as the host takes. True if more is waiting."""
-        rest = self._rest or self._next_line()
+        rest: Any = self._rest or self._next_line()
         if not rest:
             return False
         written = self._write(rest)
@@ -73,7 +73,8 @@ class Outbox:
             rest, written = b"\n", 0
         if written:
             self._blocked_at = None
-            rest = rest[written:] if written < len(rest) else b""
+            # No copy: a long reply goes out in many pieces.
+            rest = memoryview(rest)[written:] if written < len(rest) else b""
         elif self._blocked_at is None:
             self._blocked_at = self._core.port.ticks_ms()
         self._rest = rest
