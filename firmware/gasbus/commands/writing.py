@@ -68,7 +68,9 @@ def carry_out(
         yield from then
         entry["result"] = "ok"
     except Error as error:
-        if isinstance(error, (NoAnswer, Refusal)):
+        if not entry["written"]:
+            doubt(doubted)
+        elif isinstance(error, (NoAnswer, Refusal)):
             error = Error(
                 "unconfirmed",
                 "a write was sent, but then: %s. Check the sensor with gas" % error.message,

@@ -56,6 +56,17 @@ def test_a_write_that_cannot_be_read_back_leaves_the_readings_in_doubt():
     assert verdict(rig) == verdict(after_power_cut(rig, sensor)) == TRUSTED
 
 
+def test_silence_before_the_first_write_leaves_no_doubt():
+    sensor = Evo(14)
+    rig = start(sensor)
+    span = rig.send("span", addr=14, value=500, force=True)
+    rig.wait_for(lambda m: m.get("stage") == "writing", 10)
+    on_replies(rig, faults.lost, reads(0x54), times=99)
+    assert (rig.reply(span)["error"], sensor.writes) == ("timeout", [])
+    rig.bus.fault = None
+    assert verdict(after_power_cut(rig, sensor)) == TRUSTED
+
+
 def test_a_register_that_ends_up_with_a_third_value_is_in_doubt():
     sensor = Evo(14)
     write = sensor.write
