@@ -1,6 +1,7 @@
 import errno
 import io
 import json
+import signal
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -196,3 +197,13 @@ def test_flashing_something_that_is_not_micropython(gasbus, wire):
 def test_file_errors_are_one_line(gasbus, tmp_path):
     assert "gone.csv" in one_line_error(gasbus("plot", tmp_path / "gone.csv"))
     assert ".csv or .jsonl" in one_line_error(gasbus("log", tmp_path / "x.txt", "--sim"))
+
+
+def test_a_stop_that_arrives_twice_ends_without_a_traceback():
+    command = [sys.executable, "-m", "gasbus_tools", "demo", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert json.loads(process.stdout.readline())["type"] == "hello"
+        process.send_signal(signal.SIGINT)
+        process.send_signal(signal.SIGTERM)
+        complaint = process.communicate(timeout=30)[1]
+    assert b"Traceback" not in complaint

@@ -57,7 +57,8 @@ class HostPort(Port):
         self.clock = clock
         self.files = files or MemoryFiles()
         self.typed: deque[int] = deque()
-        self.printed: queue.Queue[bytes] = queue.Queue(_CONSOLE_LINES)
+        # Unlike Queue, it cannot be left locked by Ctrl-C.
+        self.printed: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def ticks_ms(self) -> int:
         return int(self.clock.now() * 1e3) % _TICKS
@@ -72,10 +73,9 @@ class HostPort(Port):
         return self.typed.popleft() if self.typed else -1
 
     def console_write(self, data: bytes) -> int:
-        try:
-            self.printed.put_nowait(data)
-        except queue.Full:
+        if self.printed.qsize() >= _CONSOLE_LINES:
             return 0
+        self.printed.put(data)
         return len(data)
 
     def check_pins(self, config: dict[str, Any]) -> None:

@@ -178,7 +178,8 @@ def test_any_command_with_any_arguments_gets_exactly_one_reply(cmd, fields):
     rig.run(1)
     rig.service.stop()
     rig.port.typed.clear()
-    lines = [json.loads(line) for line in rig.port.printed.queue]
+    printed = rig.port.printed
+    lines = [json.loads(printed.get()) for _ in range(printed.qsize())]
     replies = [message for message in rig.messages + lines if message["type"] == "reply"]
     assert len(replies) == 1
     assert replies[0].get("error") != "internal"

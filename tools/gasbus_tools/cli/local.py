@@ -32,9 +32,8 @@ def run(options: Namespace) -> None:
     threading.Thread(target=_read_console, args=(port,), daemon=True).start()
     with contextlib.suppress(KeyboardInterrupt), contextlib.closing(port):
         gasbus.run(port=port)
-    if not port.printed.full():
-        port.printed.put(b"")
-        printer.join(1)
+    port.printed.put(b"")
+    printer.join(1)
 
 
 def _read_console(port: HostPort) -> None:

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import time
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -13,13 +14,15 @@ from ..build import board_names
 from . import calibrate, connect, flash, local, manage, watch
 from .output import warn
 
+_SAME_STOP_S = 0.3
+
 
 def main(arguments: list[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _catch_stop_signals()
     try:
         options.action_of_command(options)
     except Error as error:
@@ -34,6 +37,21 @@ def main(arguments: list[str] | None = None) -> int:
         warn("gasbus: interrupted")
         return 130
     return 0
+
+
+def _catch_stop_signals() -> None:
+    """make and timeout pass a signal on, so it comes twice; the second must not spoil the exit."""
+    stopped_at = float("-inf")
+
+    def interrupt(*_: object) -> None:
+        nonlocal stopped_at
+        if time.monotonic() - stopped_at > _SAME_STOP_S:
+            stopped_at = time.monotonic()
+            raise KeyboardInterrupt
+
+    signal.signal(signal.SIGTERM, interrupt)
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+        signal.signal(signal.SIGINT, interrupt)
 
 
 def _address(text: str) -> int:
